@@ -1,7 +1,9 @@
 //! Serial Metropolis for charged hard spheres: the oracle for every back end of `brush-host`.
 //!
 //! These are the textbook loops, with IEEE square roots and divisions. They share no arithmetic
-//! with the code that they check. Lengths are in ångström, charges in e and energies in kT.
+//! with the code that they check. [`Periodic`] adds images, by Ewald's or Parry's sum.
+//!
+//! Lengths are in ångström, charges in e and energies in kT.
 //!
 //! ```
 //! use brush_reference::{Electrolyte, Trial};
@@ -16,6 +18,12 @@
 //! ```
 
 #![forbid(unsafe_code)]
+
+mod lattice;
+mod periodic;
+
+pub use lattice::Lattice;
+pub use periodic::Periodic;
 
 /// No two ions come closer than this, even if both are points, in Å.
 pub const CLOSEST_APPROACH: f64 = 1e-9;
@@ -50,16 +58,7 @@ impl Electrolyte<'_> {
         positions: &mut [[f32; 3]],
         trials: impl IntoIterator<Item = Option<Trial>>,
     ) -> Vec<Option<f64>> {
-        let mut changes = vec![None; positions.len()];
-        for (ion, trial) in (0..positions.len()).zip(trials) {
-            let Some(trial) = trial else { continue };
-            let change = self.energy_change(positions, ion, trial.position);
-            if change < trial.threshold {
-                positions[ion] = trial.position;
-                changes[ion] = Some(change);
-            }
-        }
-        changes
+        metropolis(positions, trials, |positions, ion, to| self.energy_change(positions, ion, to))
     }
 
     /// The change in energy if `ion` moved to `target`, in kT: infinite if it would overlap.
@@ -113,9 +112,32 @@ impl Electrolyte<'_> {
     }
 }
 
-fn squared_distance(a: [f32; 3], b: [f32; 3]) -> f64 {
-    let dx = f64::from(a[0]) - f64::from(b[0]);
-    let dy = f64::from(a[1]) - f64::from(b[1]);
-    let dz = f64::from(a[2]) - f64::from(b[2]);
+fn metropolis(
+    positions: &mut [[f32; 3]],
+    trials: impl IntoIterator<Item = Option<Trial>>,
+    energy_change: impl Fn(&[[f32; 3]], usize, [f32; 3]) -> f64,
+) -> Vec<Option<f64>> {
+    let mut changes = vec![None; positions.len()];
+    for (ion, trial) in (0..positions.len()).zip(trials) {
+        let Some(trial) = trial else { continue };
+        let change = energy_change(positions, ion, trial.position);
+        if change < trial.threshold {
+            positions[ion] = trial.position;
+            changes[ion] = Some(change);
+        }
+    }
+    changes
+}
+
+fn displacement(a: [f32; 3], b: [f32; 3]) -> [f64; 3] {
+    let along = |axis: usize| f64::from(a[axis]) - f64::from(b[axis]);
+    [along(0), along(1), along(2)]
+}
+
+fn squared_length([dx, dy, dz]: [f64; 3]) -> f64 {
     dx * dx + dy * dy + dz * dz
+}
+
+fn squared_distance(a: [f32; 3], b: [f32; 3]) -> f64 {
+    squared_length(displacement(a, b))
 }
