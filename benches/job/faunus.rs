@@ -1,4 +1,5 @@
-//! Times Faunus on the same ions in the same sphere, with plain Coulomb forces and hard cores.
+//! Times Faunus on the same hard ions: in a sphere with plain Coulomb forces, and in a periodic cube
+//! with Ewald's sum at an accuracy of 10⁻⁵.
 
 use std::fmt::Write;
 use std::path::Path;
@@ -12,21 +13,55 @@ use crate::Result;
 /// Faunus sums all pairs when it starts and when it ends, which takes too long above this.
 pub const MOST_IONS: usize = 16_384;
 
+const MOST_WITH_EWALD: usize = 4096;
+
 /// The pairs that one timing covers.
 const PAIRS: usize = 20_000_000;
+
+/// More trials than this would only make a timing long.
+const MOST_TRIALS: usize = 3000;
+
+/// The cutoffs that its Ewald sum is timed with, in edges of the cube. The fastest counts.
+const CUTOFFS: [f64; 3] = [0.3, 0.4, 0.499];
 
 /// The Bjerrum length in Å at a permittivity of 1 and 300 K.
 const VACUUM_BJERRUM_LENGTH: f64 = 557.003;
 
 /// The seconds that Faunus reports for its moves, for as many trials as pass the wall in a sweep of
 /// `start`. Its own steps are so short that nearly all of them pass.
+/// It is infinite for a container that is not compared.
 pub fn seconds_per_sweep(program: &Path, start: &Simulation) -> Result<f64> {
+    let hard = "!HardSphere {mixing: arithmetic}";
+    let setups = match start.system().container() {
+        Container::Sphere { radius } => {
+            let pairs = format!("!Coulomb {{cutoff: {:?}}}, {hard}", 3.0 * radius);
+            vec![[
+                format!("!Sphere {{radius: {radius:?}}}"),
+                format!("[!Nonbonded {{default: [{pairs}]}}]"),
+            ]]
+        }
+        Container::Periodic { size } if start.system().ion_count() <= MOST_WITH_EWALD => {
+            Vec::from(CUTOFFS.map(|share| {
+                let ewald = format!("!Ewald {{cutoff: {:?}, accuracy: 1.0e-5}}", share * size[0]);
+                [
+                    format!("!Cuboid {size:?}"),
+                    format!("[!Nonbonded {{default: [{hard}]}}, {ewald}]"),
+                ]
+            }))
+        }
+        _ => Vec::new(),
+    };
+    setups.iter().try_fold(f64::INFINITY, |best, setup| Ok(time(program, start, setup)?.min(best)))
+}
+
+/// `setup` is its cell and its energy.
+fn time(program: &Path, start: &Simulation, setup: &[String; 2]) -> Result<f64> {
     let count = start.system().ion_count();
-    let trials = PAIRS.div_ceil(count);
+    let trials = PAIRS.div_ceil(count).min(MOST_TRIALS);
     let folder = env::temp_dir().join(format!("brush-faunus-{}", process::id()));
     fs::create_dir_all(&folder)?;
     let (input, output) = (folder.join("input.yaml"), folder.join("output.yaml"));
-    fs::write(&input, describe(start, trials)?)?;
+    fs::write(&input, describe(start, setup, trials)?)?;
     let mut command = Command::new(program);
     command.env("RAYON_NUM_THREADS", "1").arg("-o").arg(&output).args(["run", "-i"]).arg(&input);
     let ran =
@@ -45,11 +80,8 @@ pub fn seconds_per_sweep(program: &Path, start: &Simulation) -> Result<f64> {
 }
 
 /// The input for so many trials from the positions of `start`.
-fn describe(start: &Simulation, trials: usize) -> Result<String> {
+fn describe(start: &Simulation, [cell, energy]: &[String; 2], trials: usize) -> Result<String> {
     let system = start.system();
-    let Container::Sphere { radius } = system.container() else {
-        return Err("not a sphere".into());
-    };
     let [mut atoms, mut molecules, mut blocks, mut moves] = [const { String::new() }; 4];
     for (index, (ion, count)) in system.species().iter().zip(system.counts()).enumerate() {
         let (name, valence, diameter) = (ion.name(), ion.valence(), 2.0 * ion.radius());
@@ -66,14 +98,12 @@ fn describe(start: &Simulation, trials: usize) -> Result<String> {
             "        - !TranslateAtom {{molecule: all{name}, dp: 5.0, weight: {count}}}"
         )?;
     }
-    let (permittivity, cutoff) = (VACUUM_BJERRUM_LENGTH / system.bjerrum_length(), 3.0 * radius);
+    let permittivity = VACUUM_BJERRUM_LENGTH / system.bjerrum_length();
     Ok(format!(
         "atoms:\n{atoms}molecules:\n{molecules}system:
-  cell: !Sphere {{radius: {radius:?}}}
+  cell: {cell}
   medium: {{permittivity: !Fixed {permittivity:?}, temperature: 300.0}}
-  blocks:\n{blocks}  energy:
-    - !Nonbonded
-      default: [!Coulomb {{cutoff: {cutoff:?}}}, !HardSphere {{mixing: arithmetic}}]
+  blocks:\n{blocks}  energy: {energy}
 analysis: []
 propagate:
   seed: !Fixed 1

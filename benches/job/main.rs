@@ -8,9 +8,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use brush::systems::{paper, with_long_steps};
-use brush_host::analysis::{DensityProfile, Mobility, Origin, PairHistogram};
-use brush_host::{Backend, Simulation, SimulationBuilder, span};
-use clap::Parser;
+use brush_host::analysis::{DensityProfile, Mobility, Origin, PairHistogram, SlitPressure};
+use brush_host::{Backend, Container, InstructionSet, Shape, Simulation, SimulationBuilder, span};
+use clap::{Parser, ValueEnum};
 use cpu_time::ThreadTime;
 
 mod faunus;
@@ -20,11 +20,25 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 /// A round lasts at least this long, in seconds.
 const ROUND: f64 = 0.1;
 
+/// The paper's salt fills each at the same concentration. The slit is a cube with neutral walls.
+#[derive(Clone, Copy, ValueEnum)]
+enum Geometry {
+    Sphere,
+    Periodic,
+    Slit,
+}
+
 #[derive(Parser)]
 struct Options {
     /// Numbers of ions
     #[arg(long, value_delimiter = ',', default_value = "4096,16384,131072")]
     ions: Vec<usize>,
+    /// Containers. The moves in each are also given as a multiple of those in the first
+    #[arg(long, value_delimiter = ',', default_value = "sphere")]
+    shapes: Vec<Geometry>,
+    /// The instruction set, if not the best
+    #[arg(long)]
+    set: Option<InstructionSet>,
     /// Thread counts. A row for one thread also gives work over span
     #[arg(long, value_delimiter = ',', default_value = "1,2")]
     threads: Vec<usize>,
@@ -45,6 +59,7 @@ struct Job {
     pairs: PairHistogram,
     profiles: [DensityProfile; 2],
     mobility: Mobility,
+    pressure: Option<SlitPressure>,
     /// The seconds per sweep of the moves, the energy and the rest, in the best round.
     best: [f64; 3],
     /// Work over span, in that round.
@@ -56,11 +71,13 @@ impl Job {
         let simulation = builder.threads(threads).build()?;
         let system = simulation.system();
         let profile = |origin| DensityProfile::new(system, origin, None);
+        let second = if system.container().has_images() { Origin::Z } else { Origin::Wall };
         Ok(Self {
             threads,
             pairs: PairHistogram::builder(system).build()?,
-            profiles: [profile(Origin::Centre)?, profile(Origin::Wall)?],
+            profiles: [profile(Origin::Centre)?, profile(second)?],
             mobility: Mobility::new(system),
+            pressure: SlitPressure::new(system).ok(),
             best: [f64::INFINITY; 3],
             parallelism: f64::NAN,
             simulation,
@@ -78,6 +95,7 @@ impl Job {
         self.pairs.sample_from(&self.simulation)?;
         self.profiles.iter_mut().try_for_each(|profile| profile.sample(positions))?;
         self.mobility.sample(positions)?;
+        self.pressure.iter_mut().try_for_each(|pressure| pressure.sample_from(&self.simulation))?;
         Ok([moved, summed - moved, clock.elapsed().as_secs_f64() - summed])
     }
 
@@ -105,29 +123,50 @@ impl Job {
     }
 }
 
-fn measure(options: &Options, ions: usize) -> Result<()> {
-    let builder = with_long_steps(paper(ions)).seed(1).backend(Backend::Cpu).bounded_energy(true);
+/// A warm chain, its job on each number of threads, and Faunus's seconds per sweep.
+fn prepare(options: &Options, ions: usize, shape: Geometry) -> Result<(Simulation, Vec<Job>, f64)> {
+    let cube = paper(ions).debye_length(Shape::Periodic, 28.53);
+    let size = cube.clone().build()?.container().half_extent().map(|half| 2.0 * half);
+    let system = match shape {
+        Geometry::Sphere => paper(ions),
+        Geometry::Periodic => cube,
+        Geometry::Slit => cube.container(Container::Slit { size, surface_charge: [0.0; 2] }),
+    };
+    let builder = with_long_steps(system).seed(1).backend(Backend::Cpu).bounded_energy(true);
+    let builder = builder.instruction_set(options.set.unwrap_or_else(InstructionSet::best));
     let mut start = builder.clone().build()?;
     start.warm_up(2)?;
     let job = |&threads| Job::new(builder.clone().resume(start.state()), threads);
-    let mut jobs = options.threads.iter().map(job).collect::<Result<Vec<_>>>()?;
+    let jobs = options.threads.iter().map(job).collect::<Result<_>>()?;
+    Ok((start, jobs, f64::INFINITY))
+}
+
+fn measure(options: &Options, ions: usize) -> Result<()> {
+    let all = options.shapes.iter().map(|&shape| prepare(options, ions, shape));
+    let mut all = all.collect::<Result<Vec<_>>>()?;
     let faunus = options.faunus.as_ref().filter(|_| ions <= faunus::MOST_IONS);
-    let mut theirs = f64::INFINITY;
     for _ in 0..options.rounds {
-        jobs.iter_mut().try_for_each(Job::round)?;
-        if let Some(program) = faunus {
-            theirs = theirs.min(faunus::seconds_per_sweep(program, &start)?);
+        for (start, jobs, theirs) in &mut all {
+            jobs.iter_mut().try_for_each(Job::round)?;
+            if let Some(program) = faunus {
+                *theirs = theirs.min(faunus::seconds_per_sweep(program, start)?);
+            }
         }
     }
     let shown = |ratio: f64| if ratio.is_finite() { format!("{ratio:.0}") } else { String::new() };
-    for Job { threads, simulation, best: [moves, energy, rest], parallelism, .. } in jobs {
-        let whole = moves + energy + rest;
-        println!(
-            "| {ions} | {threads} | {} | {whole:.3e} | {moves:.3e} | {energy:.3e} | {rest:.3e} | {} | {} |",
-            simulation.report().summation,
-            shown(parallelism),
-            shown(if threads == 1 { theirs / moves } else { f64::NAN }),
-        );
+    for (start, jobs, theirs) in &all {
+        for (job, first) in jobs.iter().zip(&all[0].1) {
+            let Job { threads, simulation, best: [moves, energy, rest], parallelism, .. } = job;
+            println!(
+                "| {ions} | {} | {threads} | {} | {:.3e} | {moves:.3e} | {energy:.3e} | {rest:.3e} | {} | {:.2} | {} |",
+                start.system().container().name(),
+                simulation.report().summation,
+                moves + energy + rest,
+                shown(*parallelism),
+                moves / first.best[0],
+                shown(if *threads == 1 { theirs / moves } else { f64::NAN }),
+            );
+        }
     }
     Ok(())
 }
@@ -135,8 +174,8 @@ fn measure(options: &Options, ions: usize) -> Result<()> {
 fn main() -> Result<()> {
     let options = Options::parse();
     println!(
-        "| N | threads | summation | s / sweep | moves | energy | rest | work / span \
-         | Faunus's moves / ours |\n|--:|--:|---|--:|--:|--:|--:|--:|--:|"
+        "| N | container | threads | summation | s / sweep | moves | energy | rest | work / span \
+         | moves / first container's | Faunus's moves / ours |\n|--:|---|--:|---|--:|--:|--:|--:|--:|--:|--:|"
     );
     options.ions.iter().try_for_each(|&ions| measure(&options, ions))
 }

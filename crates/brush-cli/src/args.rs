@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use brush_run::MAX_SWEEPS;
+use brush_run::{Input, MAX_SWEEPS};
 use clap::{Args, Parser, value_parser};
 
 use crate::execution::Execution;
@@ -28,6 +28,9 @@ pub struct Init {
     /// The file to write, or - for standard output
     #[arg(default_value = "input.toml")]
     pub file: PathBuf,
+    /// The container of the example: a closed one, bulk salt without a wall, or charged walls
+    #[arg(long, ignore_case = true, default_value = "sphere", value_parser = Input::TEMPLATES.map(|(shape, _)| shape))]
+    pub shape: String,
     /// Replace the file if it exists
     #[arg(long)]
     pub force: bool,

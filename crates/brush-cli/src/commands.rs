@@ -14,13 +14,16 @@ type Result<T = ExitCode> = std::result::Result<T, Failure>;
 
 pub fn init(args: &Init) -> Result {
     let name = args.file.display();
+    let chosen =
+        Input::TEMPLATES.into_iter().find(|(shape, _)| shape.eq_ignore_ascii_case(&args.shape));
+    let template = chosen.map_or(Input::TEMPLATE, |(_, template)| template);
     if args.file.as_os_str() == "-" {
-        print(Input::TEMPLATE.trim_end());
+        print(template.trim_end());
     } else if args.file.is_file() && !args.force {
         return Err(Failure::new(format!("{name} exists already"))
             .help("give another file name, or replace it with --force"));
     } else {
-        let written = std::fs::write(&args.file, Input::TEMPLATE);
+        let written = std::fs::write(&args.file, template);
         written.map_err(|error| Failure::io("write", &args.file, &error))?;
         print(format_args!("wrote {name}; run it with `brush-mc run {name} --out results`"));
     }

@@ -32,7 +32,7 @@ pub struct Execution {
     /// The most CPU threads to use [default: one per core]
     #[arg(long, help_heading = SPEED, value_name = "N")]
     threads: Option<usize>,
-    /// How the pairs are summed; only the CPU has the tree
+    /// How the pairs are summed; only the CPU has the tree, and Ewald's sum for periodic containers
     #[arg(long, help_heading = SPEED, ignore_case = true, default_value = "auto", value_parser = choice::<Summation>(Summation::NAMES))]
     summation: Summation,
     /// The CPU's vector instructions [default: the fastest it has]

@@ -219,6 +219,18 @@ pub enum Error {
     /// Writing failed.
     #[error(transparent)]
     Io(#[from] io::Error),
+    /// The summation asked for is not for this kind of container.
+    #[error(
+        "{summation} summation is not for a container of the shape {container:?}: \
+         choose direct, or leave the summation on auto"
+    )]
+    #[non_exhaustive]
+    SummationForContainer {
+        /// The container's [`name`](crate::Container::name).
+        container: &'static str,
+        /// The summation asked for.
+        summation: Summation,
+    },
 }
 
 // Only `io::Error` lacks these, and nothing here changes one.

@@ -32,6 +32,7 @@ mod bounded;
 pub mod checkpoint;
 mod engine;
 mod error;
+mod ewald;
 pub mod file;
 mod geometry;
 pub mod memory;

@@ -49,9 +49,9 @@ macro_rules! named {
 
 named! {
     Backend "back end" { Auto "auto", Cpu "cpu", Cuda "cuda", Reference "reference" }
-    Summation "summation" { Auto "auto", Direct "direct", Filtered "filtered", Tree "tree" }
+    Summation "summation" { Auto "auto", Direct "direct", Filtered "filtered", Tree "tree", Ewald "ewald" }
     InstructionSet "instruction set" { Avx512 "avx512", Avx2 "avx2", Neon "neon", Portable "portable" }
     Kernel "kernel" { Brush "brush", Reduction "reduction" }
-    Shape "shape" { Sphere "sphere", Cube "cube" }
-    Origin "origin" { Centre "centre", Wall "wall" }
+    Shape "shape" { Sphere "sphere", Cube "cube", Periodic "periodic" }
+    Origin "origin" { Centre "centre", Wall "wall", Z "z" }
 }

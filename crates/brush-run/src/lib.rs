@@ -49,7 +49,7 @@ pub use front::Front;
 pub use input::Input;
 pub use launcher::Placement;
 pub use options::Options;
-pub use output::{Outcome, Results};
+pub use output::{Outcome, Results, Slit};
 pub use resume::resume;
 pub use settings::MAX_SWEEPS;
 pub use start::run;

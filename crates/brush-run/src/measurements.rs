@@ -1,6 +1,8 @@
 //! All that a run accumulates.
 
-use brush_host::analysis::{AnalysisError, DensityProfile, Mobility, PairHistogram, Series};
+use brush_host::analysis::{
+    AnalysisError, DensityProfile, Mobility, PairHistogram, Series, SlitPressure,
+};
 use brush_host::{Point3, Simulation, System};
 
 /// The positions after a sweep, and the threads that measure them.
@@ -27,16 +29,27 @@ pub struct Measurements {
     /// format version 1 has left it unknown.
     pub energy_bound: Option<f64>,
     pub pairs: PairHistogram,
-    /// From the centre, and from the wall.
+    /// From the centre, and from the wall or, with periodic images, along z.
     pub profiles: [DensityProfile; 2],
     /// `None` for a run that began under format version 1.
     pub mobility: Option<Mobility>,
+    /// If the system has one.
+    pub pressure: Option<SlitPressure>,
 }
 
 impl Measurements {
     pub fn new(system: &System, pairs: PairHistogram, profiles: [DensityProfile; 2]) -> Self {
-        let mobility = Some(Mobility::new(system));
-        Self { energy: Series::new(), energy_bound: Some(0.0), pairs, profiles, mobility }
+        let (mobility, pressure) = (Some(Mobility::new(system)), SlitPressure::new(system).ok());
+        Self { energy: Series::new(), energy_bound: Some(0.0), pairs, profiles, mobility, pressure }
+    }
+
+    pub fn sample_pressure(&mut self, taken: &Configuration<'_>) -> Result<(), AnalysisError> {
+        self.pressure.iter_mut().try_for_each(|pressure| match taken {
+            Configuration::Live(simulation) => pressure.sample_from(simulation),
+            Configuration::Copy(positions, threads) => {
+                pressure.sample(positions, threads.unwrap_or(0))
+            }
+        })
     }
 
     /// Takes in the positions after a sweep: in the histograms too, if they are `due`.
@@ -63,6 +76,10 @@ impl Measurements {
             (own, _) => *own = None,
         }
         self.pairs.merge(&other.pairs)?;
+        self.pressure
+            .iter_mut()
+            .zip(&other.pressure)
+            .try_for_each(|(own, other)| own.merge(other))?;
         self.profiles.iter_mut().zip(&other.profiles).try_for_each(|(own, other)| own.merge(other))
     }
 }

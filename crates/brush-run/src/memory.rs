@@ -4,9 +4,9 @@
 
 use std::path::Path;
 
+use brush_host::System;
 use brush_host::checkpoint::Checkpoint;
 use brush_host::memory::{Need, Shortage};
-use brush_host::{Point3, System};
 
 use crate::failure::{Failure, Result};
 use crate::measurements::Measurements;
@@ -18,6 +18,9 @@ const REPORT: u64 = 4 << 20;
 
 /// Bytes per energy sample: the series, its statistics and its plot.
 const PER_ENERGY: u64 = 110;
+
+/// The same for the two series of a slit's pressure, which are not plotted.
+const PER_PRESSURE: u64 = 80;
 
 /// Bytes of an ion's position, in memory and in a checkpoint.
 const POSITION: u64 = 12;
@@ -93,6 +96,8 @@ struct BlockBytes {
     profiles: u64,
     /// How many blocks are in memory already, at the least.
     held: u64,
+    /// The bytes of an energy sample, and of any pressure that is sampled with it.
+    per_energy: u64,
 }
 
 impl BlockBytes {
@@ -100,11 +105,11 @@ impl BlockBytes {
         let Measurements { pairs, profiles, .. } = measurements;
         let species = system.species().len() as u64;
         let bytes = |range: f64, width: f64| 8 * species * (range / width).ceil() as u64;
-        let inradius = system.container().distance_to_wall(Point3::origin());
         Self {
             pairs: species * (bytes(pairs.r_max(), pairs.bin_width()) + species * CONTACT_BINS),
-            profiles: profiles.iter().map(|profile| bytes(inradius, profile.bin_width())).sum(),
+            profiles: profiles.iter().map(|profile| profile.block_bytes() as u64).sum(),
             held: pairs.samples().min(BLOCKS / 2),
+            per_energy: PER_ENERGY + measurements.pressure.as_ref().map_or(0, |_| PER_PRESSURE),
         }
     }
 
@@ -114,7 +119,7 @@ impl BlockBytes {
         let peak = blocks * (5 * self.pairs + 5 * self.profiles / 2);
         let histograms = peak.saturating_sub(self.held * (self.pairs + self.profiles));
         need.and("the histograms", histograms)
-            .and("the energy samples", energies.saturating_mul(PER_ENERGY))
+            .and("the energy samples", energies.saturating_mul(self.per_energy))
             .and("the report", REPORT)
     }
 }

@@ -62,6 +62,9 @@ impl<'a> Sample<'a> {
         if self.sweeps == 0 {
             return Ok(());
         }
+        if due(settings.energy_every, self.sweeps) {
+            measurements.sample_pressure(&self.configuration).map_err(Failure::new)?;
+        }
         let is_due = due(settings.sample_every, self.sweeps);
         measurements.sample(&self.configuration, is_due).map_err(Failure::new)?;
         match trajectory.filter(|_| due(settings.trajectory_every, self.sweeps)) {

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use brush_host::System;
-use brush_host::analysis::{DensityProfile, Mobility, PairHistogram, Series};
+use brush_host::analysis::{DensityProfile, Mobility, PairHistogram, Series, SlitPressure};
 use serde::{Deserialize, Serialize};
 
 use crate::measurements::Measurements;
@@ -24,6 +24,7 @@ pub struct Attachment<'a>(Saved<'a>);
 enum Saved<'a> {
     Version1(RecordV1<'a>),
     Version2(RecordV1<'a>, Box<AddedV2>),
+    Version3(RecordV1<'a>, Box<AddedV2>, Option<Box<SlitPressure>>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -120,12 +121,15 @@ impl<'a> Attachment<'a> {
             mobility: measurements.mobility.clone(),
             association_acceptance: log.association_acceptance.clone(),
         };
-        Self(Saved::Version2(record, Box::new(added)))
+        Self(Saved::Version3(record, Box::new(added), measurements.pressure.clone().map(Box::new)))
     }
 
     pub fn into_record(self, system: &System) -> Record {
-        let (RecordV1 { settings, energy, pairs, profiles, log }, added) = match self.0 {
-            Saved::Version2(record, added) => (record, *added),
+        let (RecordV1 { settings, energy, pairs, profiles, log }, added, pressure) = match self.0 {
+            Saved::Version3(record, added, pressure) => {
+                (record, *added, pressure.map(|boxed| *boxed))
+            }
+            Saved::Version2(record, added) => (record, *added, None),
             Saved::Version1(record) => {
                 let added = AddedV2 {
                     association: false,
@@ -134,7 +138,7 @@ impl<'a> Attachment<'a> {
                     mobility: None,
                     association_acceptance: None,
                 };
-                (record, added)
+                (record, added, None)
             }
         };
         let window = |(curves, range)| match curves {
@@ -163,6 +167,7 @@ impl<'a> Attachment<'a> {
                 pairs: pairs.into_owned(),
                 profiles: profiles.into_owned(),
                 mobility: added.mobility,
+                pressure,
             },
             log: Log {
                 replica: log.replica,

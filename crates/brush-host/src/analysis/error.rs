@@ -65,6 +65,9 @@ pub enum AnalysisError {
     /// A table of g(r) is malformed.
     #[error("cannot use the table of g(r): {0}")]
     Table(String),
+    /// A profile was to be measured from a wall that is not there.
+    #[error("a periodic cell has no wall: measure the profile from the centre, or along z")]
+    NoWall,
 }
 
 impl AnalysisError {
@@ -173,6 +176,33 @@ pub enum Unavailable {
         /// What would be accepted.
         cure: String,
     },
+    /// An ion's cloud overlaps those of its images.
+    #[error(
+        "the cell is only {edge:.1} Å across, and {needed:.1} Å are needed: use more ions at the \
+         same concentration"
+    )]
+    #[non_exhaustive]
+    CellTooSmall {
+        /// The shortest periodic edge, in Å.
+        edge: f64,
+        /// The shortest that would do, in Å.
+        needed: f64,
+    },
+    /// The ions are between charged walls.
+    #[error(
+        "charged walls leave no uniform bulk: use the profiles along z, or simulate the salt alone \
+         in a periodic cell"
+    )]
+    ChargedWalls,
+    /// The result exists only in a slit.
+    #[error("the container has no pair of flat walls: make it a slit")]
+    NoSlit,
+    /// Something else than the walls pushes on the ions.
+    #[error(
+        "fixed ions or an external potential take a share of the force, so no single pressure acts \
+         across the slit: leave them out, or use the profiles along z"
+    )]
+    NoSinglePressure,
 }
 
 /// A reason to doubt a result that was still given. The message says what to change.
@@ -225,6 +255,12 @@ pub enum Warning {
         /// The sweeps that would do without association moves.
         needed: f64,
     },
+    /// The contact theorem gives another pressure than the force across the slit.
+    #[non_exhaustive]
+    PressuresDisagree {
+        /// The difference, in standard errors.
+        significance: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -260,6 +296,11 @@ impl fmt::Display for Warning {
                  some {needed:.0e} sweeps to sample, so the results may be off by more than their \
                  errors: turn on association moves",
                 100.0 * bound
+            ),
+            Self::PressuresDisagree { significance } => write!(
+                f,
+                "the force across the slit and the contact theorem disagree by {significance:.1} \
+                 standard errors, so the ions may not be in equilibrium: warm up and run for longer"
             ),
         }
     }

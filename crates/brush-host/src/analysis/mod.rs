@@ -1,7 +1,7 @@
 //! Measurements with error bars: time series, pair correlations, screening and density profiles.
 //!
-//! There are four accumulators: [`Series`], [`PairHistogram`], [`DensityProfile`] and [`Mobility`].
-//! Each is a serde type whose state depends only on the samples that it was given, and each merges
+//! The accumulators are [`Series`], [`PairHistogram`], [`DensityProfile`], [`SlitPressure`] and
+//! [`Mobility`]. Each is a serde type whose state depends only on the samples that it was given, and each merges
 //! with its counterpart from an independent replica. Species are indices into [`System::species`].
 //!
 //! An error bar cannot show what a chain has never visited. [`Mobility`] and [`Pairing`] check for
@@ -49,6 +49,7 @@ mod pairs;
 mod profile;
 mod sampling;
 mod screening;
+mod slit;
 mod statistics;
 mod system;
 
@@ -61,5 +62,6 @@ pub use sampling::mobility::Mobility;
 pub use sampling::pairing::Pairing;
 pub use screening::windows::{Tail, Windows};
 pub use screening::{Screening, TailFit};
+pub use slit::pressure::{Pressure, SlitPressure};
 pub use statistics::estimate::{Estimate, Fitted, Point};
 pub use statistics::series::{Series, SeriesSummary};

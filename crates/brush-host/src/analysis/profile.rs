@@ -1,51 +1,71 @@
-//! Densities as a function of the distance from the middle or from the wall.
+//! Densities as a function of the distance from the middle or from the wall, or of the height.
 
 use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
 use super::bins::Bins;
 use super::error::{AnalysisError, Unavailable, Warning};
-use super::statistics::blocks::{MAX_COUNTS, SampleBlock, SampleBlocks};
-use super::statistics::estimate::{Jackknife, Point};
+use super::slit::Layering;
+use super::statistics::blocks::{MAX_COUNTS, SampleBlock, SampleBlocks, too_short};
+use super::statistics::estimate::{Estimate, Jackknife, Point};
 use crate::System;
 use crate::engine::Engine;
 use crate::geometry::squared_distance;
-use crate::stored::{stored_as, v1};
+use crate::stored::{stored_as, v1, v3};
+
+/// Along z, an ion's place in its bin is known to one part in so many.
+const TICKS: u32 = 1 << 14;
 
 /// What the distances of a [`DensityProfile`] are measured from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "v1::Origin", into = "v1::Origin")]
+#[serde(from = "v3::Origin", into = "v3::Origin")]
 #[non_exhaustive]
 pub enum Origin {
-    /// The middle of the container: spherical shells, out to the nearest wall.
+    /// The middle of the container: spherical shells, out to the nearest wall or periodic face.
     Centre,
     /// The nearest wall: layers, in to the middle.
     Wall,
+    /// The plane z = 0: slices from the bottom of the container to its top. The distance is z itself,
+    /// and negative below the plane.
+    Z,
 }
 
 #[doc(hidden)]
-impl From<v1::Origin> for Origin {
-    fn from(stored: v1::Origin) -> Self {
+impl From<v3::Origin> for Origin {
+    fn from(stored: v3::Origin) -> Self {
         match stored {
-            v1::Origin::Centre => Self::Centre,
-            v1::Origin::Wall => Self::Wall,
+            v3::Origin::Centre => Self::Centre,
+            v3::Origin::Wall => Self::Wall,
+            v3::Origin::Z => Self::Z,
         }
     }
 }
 
-impl From<Origin> for v1::Origin {
+impl Origin {
+    /// The largest distance, in Å.
+    fn range(self, system: &System) -> f64 {
+        match self {
+            Self::Centre => system.container().half_width(),
+            Self::Wall => system.inradius(),
+            Self::Z => system.container().half_extent()[2],
+        }
+    }
+}
+
+impl From<Origin> for v3::Origin {
     fn from(live: Origin) -> Self {
         match live {
             Origin::Centre => Self::Centre,
             Origin::Wall => Self::Wall,
+            Origin::Z => Self::Z,
         }
     }
 }
 
-/// The density of each species against the distance from the middle or from the wall.
+/// The density of each species against the distance from the middle or from the wall, or against z.
 ///
 /// The last bin ends at the wall or at the middle, so it is up to twice as wide as the others.
-/// Curves need two samples, for their errors.
+/// Along z all bins are widened alike, until an even number fits. Curves need two samples, for their errors.
 ///
 /// ```
 /// use brush_host::analysis::{DensityProfile, Origin};
@@ -76,7 +96,8 @@ pub struct DensityProfile {
     system: System,
     origin: Origin,
     bins: Bins,
-    /// Ions as `[species][bin]`.
+    /// Ions as `[species][bin]`. Across a slit two more such tables follow, which sum the ticks from
+    /// each ion down to the edge of its bin, and to the centre.
     blocks: SampleBlocks,
 }
 
@@ -89,20 +110,30 @@ impl DensityProfile {
     ///
     /// # Errors
     ///
-    /// Unless there is at least one bin, and at most 262,144 over all the species.
+    /// Unless there is at least one bin, and at most 262,144 over all the species, or a third of
+    /// that along z. A periodic cell has no [`Origin::Wall`].
     pub fn new(
         system: &System,
         origin: Origin,
         bin_width: Option<f64>,
     ) -> Result<Self, AnalysisError> {
         let system = system.without_potential();
-        let (range, most_bins) = (system.inradius(), MAX_COUNTS / system.kinds());
+        let (range, limit) = match origin {
+            Origin::Wall if system.inradius().is_infinite() => return Err(AnalysisError::NoWall),
+            // Each half has as many bins, and each bin up to three counts.
+            Origin::Z => (origin.range(&system), MAX_COUNTS / 6),
+            _ => (origin.range(&system), MAX_COUNTS),
+        };
+        let most_bins = limit / system.kinds();
         if most_bins == 0 {
-            return Err(AnalysisError::TooManySpecies { found: system.kinds(), limit: MAX_COUNTS });
+            return Err(AnalysisError::TooManySpecies { found: system.kinds(), limit });
         }
         let wanted = system.debye_length().map_or(0.0, |length| 4.0 * range / length);
         let default = range / wanted.ceil().clamp(100.0, 1000.0).min(most_bins as f64);
-        let bins = Bins::new(range, bin_width.unwrap_or(default), most_bins)?;
+        let mut bins = Bins::new(range, bin_width.unwrap_or(default), most_bins)?;
+        if origin == Origin::Z {
+            bins = Bins { start: -range, width: range / bins.len as f64, len: 2 * bins.len };
+        }
         Ok(Self { system, origin, bins, blocks: SampleBlocks::new() })
     }
 
@@ -116,6 +147,11 @@ impl DensityProfile {
         self.bins.width
     }
 
+    /// The bytes of counts in one block of samples, of which it keeps up to 64.
+    pub fn block_bytes(&self) -> usize {
+        size_of::<u64>() * self.block_len()
+    }
+
     /// The number of configurations sampled.
     pub fn samples(&self) -> u64 {
         self.blocks.samples()
@@ -127,7 +163,7 @@ impl DensityProfile {
     ///
     /// Unless there is one position per ion, inside the container.
     pub fn sample(&mut self, positions: &[Point3<f32>]) -> Result<(), AnalysisError> {
-        let (bins, range) = (self.bins, self.system.inradius());
+        let (bins, range) = (self.bins, self.origin.range(&self.system));
         let (engine, last) = (Engine::for_sample(1, 0), (bins.len - 1) as f64);
         // The corners of a box lie beyond the last bin.
         let bin = |r: f64| {
@@ -140,7 +176,9 @@ impl DensityProfile {
                 last
             }
         };
-        let found = match self.origin {
+        let (per_tick, last_tick) =
+            (f64::from(TICKS) / bins.width, (last + 1.0) * f64::from(TICKS) - 1.0);
+        let mut found = match self.origin {
             Origin::Centre => self.system.bin_each(
                 &engine,
                 positions,
@@ -153,8 +191,25 @@ impl DensityProfile {
                 #[inline(always)]
                 |container, at| bin(container.distance_to_wall(at)),
             ),
+            Origin::Z => self.system.bin_each(
+                &engine,
+                positions,
+                #[inline(always)]
+                |_, at| ((at.z + range) * per_tick).floor().min(last_tick),
+            ),
         }?;
-        let mut counts = vec![0; self.system.kinds() * bins.len];
+        let (mut counts, table) = (vec![0; self.block_len()], self.system.kinds() * bins.len);
+        if self.origin == Origin::Z {
+            for (species, ticks) in self.system.species_of_ions().zip(&mut found) {
+                let within = *ticks % TICKS;
+                *ticks /= TICKS;
+                if self.is_across_slit() {
+                    let index = species * bins.len + *ticks as usize;
+                    counts[table + index] += u64::from(within);
+                    counts[2 * table + index] += u64::from((2 * within + 1).abs_diff(TICKS) / 2);
+                }
+            }
+        }
         for (ions, counts) in self.system.ions_by_species().zip(counts.chunks_mut(bins.len)) {
             found[ions].iter().for_each(|&bin| {
                 counts.get_mut(bin as usize).into_iter().for_each(|count| *count += 1)
@@ -198,7 +253,8 @@ impl DensityProfile {
         Ok(self.per_volume(&self.charges()?, largest))
     }
 
-    /// The charge of the mobile ions between the origin and each bin's far edge `r`, in e.
+    /// The charge of the mobile ions between the origin and each bin's far edge `r`, in e. Along z it
+    /// is summed from the bottom.
     pub fn cumulative_charge(&self) -> Result<Vec<Point>, Unavailable> {
         let sums = self.charges()?.map(|charges| {
             let mut sums = charges.clone();
@@ -209,13 +265,74 @@ impl DensityProfile {
         Ok((0..self.bins.len).filter_map(point).collect())
     }
 
+    /// The mean electrostatic potential across a slit, in kT/e and relative to the mid-plane. Walls
+    /// and fixed ions count too. The width of the bins does not blur it.
+    ///
+    /// # Errors
+    ///
+    /// Unless this is a profile along z in a slit, with two samples.
+    pub fn potential(&self) -> Result<Vec<Point>, Unavailable> {
+        let potentials = self.potentials()?;
+        let point = |bin| Some(potentials.estimate(|all| all[bin])?.at(self.bins.centre(bin)));
+        Ok((0..self.bins.len).filter_map(point).collect())
+    }
+
+    /// That potential at the lower wall and at the upper one.
+    ///
+    /// # Errors
+    ///
+    /// As for [`potential`](Self::potential).
+    pub fn wall_potentials(&self) -> Result<[Estimate; 2], Unavailable> {
+        let potentials = self.potentials()?;
+        let at =
+            |wall| potentials.estimate(|all| all[self.bins.len + wall]).ok_or(Unavailable::Noise);
+        Ok([at(0)?, at(1)?])
+    }
+
     /// Reasons to doubt the errors of the curves.
     pub fn warnings(&self) -> Vec<Warning> {
-        Vec::from_iter(self.mean_counts().ok().and_then(|(_, warning)| warning))
+        let is_slow = |all: Jackknife<Vec<f64>>| {
+            (0..2).any(|wall| all.is_slow(|all| all[self.bins.len + wall]))
+        };
+        let walls = || self.potentials().is_ok_and(is_slow).then(|| too_short(self.samples()));
+        Vec::from_iter(self.mean_counts().ok().and_then(|(_, warning)| warning).or_else(walls))
+    }
+
+    fn is_across_slit(&self) -> bool {
+        self.origin == Origin::Z && self.system.container().surface_charge().is_some()
+    }
+
+    fn block_len(&self) -> usize {
+        self.system.kinds() * self.bins.len * if self.is_across_slit() { 3 } else { 1 }
+    }
+
+    fn potentials(&self) -> Result<Jackknife<Vec<f64>>, Unavailable> {
+        if !self.is_across_slit() {
+            return Err(Unavailable::NoSlit);
+        }
+        let (system, bins, tick) = (&self.system, self.bins, self.bins.width / f64::from(TICKS));
+        Ok(self.mean_counts()?.0.map(|counts| {
+            let moments = |bin| {
+                let [charge, ticks, from_centre] =
+                    [0, 1, 2].map(|table| self.charge_in(counts, table, bin));
+                // An ion is taken to be in the middle of its tick.
+                let offset = (ticks + 0.5 * charge) * tick - 0.5 * bins.width * charge;
+                [charge, offset, (from_centre + 0.5 * charge) * tick]
+            };
+            Layering { system, bins, moments: (0..bins.len).map(moments).collect() }.potentials()
+        }))
+    }
+
+    /// One bin of one of the tables, summed over the species with their valences.
+    fn charge_in(&self, counts: &[f64], table: usize, bin: usize) -> f64 {
+        let (system, kinds) = (&self.system, self.system.kinds());
+        (0..kinds)
+            .map(|i| system.valence(i) * counts[(table * kinds + i) * self.bins.len + bin])
+            .sum()
     }
 
     fn edge(&self, bin: usize) -> f64 {
-        if bin < self.bins.len { self.bins.edge(bin) } else { self.system.inradius() }
+        if bin < self.bins.len { self.bins.edge(bin) } else { self.origin.range(&self.system) }
     }
 
     fn mean_counts(&self) -> Result<(Jackknife<Vec<f64>>, Option<Warning>), Unavailable> {
@@ -225,17 +342,15 @@ impl DensityProfile {
         let mean = |block: &SampleBlock| {
             block.counts.iter().map(|&count| count as f64 / block.samples as f64).collect()
         };
-        Ok(self.blocks.jackknife(usize::MAX, mean))
+        Ok(self.blocks.jackknife(self.system.kinds() * self.bins.len, mean))
     }
 
     /// The mean charge in each bin, in e.
     fn charges(&self) -> Result<Jackknife<Vec<f64>>, Unavailable> {
-        let (system, bins) = (&self.system, self.bins.len);
-        Ok(self.mean_counts()?.0.map(|counts| {
-            let charge =
-                |bin| (0..system.kinds()).map(|i| system.valence(i) * counts[i * bins + bin]).sum();
-            (0..bins).map(charge).collect()
-        }))
+        let charges = |counts: &Vec<f64>| {
+            (0..self.bins.len).map(|bin| self.charge_in(counts, 0, bin)).collect()
+        };
+        Ok(self.mean_counts()?.0.map(charges))
     }
 
     /// A bin that happens to be empty has no scatter, so no error is less than `one_ion` adds.
@@ -245,6 +360,7 @@ impl DensityProfile {
             let volume = match self.origin {
                 Origin::Centre => Bins { start: near, width: far - near, len: 1 }.shell(0),
                 Origin::Wall => self.system.volume_below(near) - self.system.volume_below(far),
+                Origin::Z => self.system.container().volume_between(near, far),
             };
             let mut density = amounts.estimate(|amounts| amounts[bin] / volume)?;
             density.error = density.error.max(one_ion / (volume * self.samples() as f64));

@@ -73,7 +73,7 @@ impl System {
         debye.max(0.7 * diameter)
     }
 
-    /// The distance from the centre to the nearest wall, in Å.
+    /// The distance from the centre to the nearest wall, in Å: infinite if there is none.
     pub(super) fn inradius(&self) -> f64 {
         self.container().distance_to_wall(Point3::origin())
     }

@@ -12,8 +12,8 @@ use std::sync::Arc;
 
 use crate::engine::Engine;
 use crate::{Error, Summation, System};
-use cpu::Cpu;
-use cuda::CudaOptions;
+use cpu::{Cpu, Periodic};
+use cuda::{CudaError, CudaOptions};
 use reference::Reference;
 pub use report::{Decisions, Report};
 pub use seam::Move;
@@ -31,7 +31,7 @@ pub enum Backend {
     Auto,
     /// SIMD and threads.
     Cpu,
-    /// An NVIDIA GPU. It needs the `cuda` feature.
+    /// An NVIDIA GPU. It needs the `cuda` feature, and declines periodic cells and slits.
     Cuda,
     /// The plain serial loop that the others are tested against.
     Reference,
@@ -51,7 +51,7 @@ const NOMINAL_THREADS: usize = 8;
 pub(crate) struct Opened {
     pub decider: Box<dyn Decide>,
     pub report: Report,
-    /// Whether its sum over all pairs is faster than the host's bounded energy.
+    /// Whether its sum over all pairs is to stand in for the host's bounded energy.
     pub sums_energy: bool,
 }
 
@@ -66,15 +66,29 @@ pub(crate) fn open(
 ) -> Result<Candidates, Error> {
     // A bad setting is an error even where the GPU would be passed over.
     options.check()?;
-    system.container().assume_no_images();
+    let container = system.container();
+    let others = match container.has_images() {
+        true => &[Summation::Filtered, Summation::Tree][..],
+        false => &[Summation::Ewald],
+    };
+    if container.has_images() && backend == Backend::Cuda {
+        return Err(CudaError::Images.into());
+    } else if others.contains(&summation) {
+        return Err(Error::SummationForContainer { container: container.name(), summation });
+    } else if container.has_images() && backend != Backend::Reference {
+        let is_direct = summation == Summation::Direct;
+        let mut report =
+            Report::on_cpu(if is_direct { summation } else { Summation::Ewald }, engine);
+        if backend == Backend::Auto {
+            report.reason = "only the CPU sums periodic images".into();
+        }
+        let decider = Box::new(Periodic::new(is_direct, system, ions, engine));
+        let first = Opened { decider, report, sums_energy: false };
+        return Ok(Candidates { first, tree: None, gpu: None });
+    }
     let with = |summation| {
         let cpu = Cpu::new(summation, system, ions, engine);
-        let report = Report {
-            summation: cpu.summation(),
-            instruction_set: Some(engine.instruction_set()),
-            threads: engine.threads(),
-            ..Report::new(Backend::Cpu)
-        };
+        let report = Report::on_cpu(cpu.summation(), engine);
         Opened { decider: Box::new(cpu), report, sums_energy: false }
     };
     let on_cpu = || with(summation);
@@ -98,13 +112,13 @@ pub(crate) fn open(
                 return Ok(Candidates { first, tree: tree(), gpu: None });
             }
         },
-        (_, Summation::Tree) | (Backend::Reference, Summation::Filtered) => {
+        (_, Summation::Tree | Summation::Ewald) | (Backend::Reference, Summation::Filtered) => {
             return Err(Error::Summation { backend, summation });
         }
         (Backend::Cuda, _) => cuda::open(options, summation, ions, NOMINAL_THREADS)?,
         (Backend::Reference, _) => {
-            let decider = Box::new(Reference(ions.clone()));
-            Opened { decider, report: Report::new(backend), sums_energy: false }
+            let decider = Box::new(Reference::new(container, ions));
+            Opened { decider, report: Report::new(backend), sums_energy: container.has_images() }
         }
     };
     Ok(Candidates { first: chosen, tree: None, gpu: None })

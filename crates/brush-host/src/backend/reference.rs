@@ -2,16 +2,26 @@
 
 use std::sync::Arc;
 
-use brush_reference::{Electrolyte, Trial};
+use brush_reference::{Electrolyte, Lattice, Periodic, Trial};
 
 use super::{Decide, Ions, Move, Sweep};
-use crate::Error;
+use crate::{Container, Error};
 
-pub(super) struct Reference(pub Arc<Ions>);
+pub(super) struct Reference {
+    ions: Arc<Ions>,
+    lattice: Option<Lattice>,
+}
 
 impl Reference {
+    pub fn new(container: Container, ions: &Arc<Ions>) -> Self {
+        let [x, y, z] = container.periods().0;
+        let lattice =
+            || if z.is_finite() { Lattice::ewald([x, y, z]) } else { Lattice::parry([x, y]) };
+        Self { ions: ions.clone(), lattice: container.has_images().then(lattice) }
+    }
+
     fn electrolyte(&self) -> Electrolyte<'_> {
-        let Ions { valence, radius, bjerrum_length, .. } = &*self.0;
+        let Ions { valence, radius, bjerrum_length, .. } = &*self.ions;
         Electrolyte { valences: valence, radii: radius, bjerrum_length: *bjerrum_length }
     }
 }
@@ -27,7 +37,11 @@ impl Decide for Reference {
             let trial = Trial { position: sweep.trials[ion], threshold: sweep.thresholds[ion] };
             sweep.is_live(ion).then_some(trial)
         });
-        let changes = self.electrolyte().sweep(&mut sweep.positions.to_vec(), trials);
+        let (ions, mut positions) = (self.electrolyte(), sweep.positions.to_vec());
+        let changes = match &self.lattice {
+            Some(lattice) => Periodic { ions, lattice }.sweep(&mut positions, trials),
+            None => ions.sweep(&mut positions, trials),
+        };
         for (outcome, change) in moves.iter_mut().zip(changes) {
             *outcome = change.map_or(Move::REJECTED, |change| Move::exact(true, change));
         }
@@ -35,6 +49,10 @@ impl Decide for Reference {
     }
 
     fn pair_energy(&self, positions: &[[f32; 3]]) -> Result<f64, Error> {
-        Ok(self.electrolyte().total_energy(positions))
+        let ions = self.electrolyte();
+        Ok(match &self.lattice {
+            Some(lattice) => Periodic { ions, lattice }.total_energy(positions),
+            None => ions.total_energy(positions),
+        })
     }
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Backend, Move, Tier};
+use crate::engine::Engine;
 use crate::stored::{stored_as, v1};
 use crate::{InstructionSet, Summation};
 
@@ -41,6 +42,11 @@ impl Report {
             decisions: Decisions::default(),
         }
     }
+
+    pub(super) fn on_cpu(summation: Summation, engine: &Engine) -> Self {
+        let (instruction_set, threads) = (Some(engine.instruction_set()), engine.threads());
+        Self { summation, instruction_set, threads, ..Self::new(Backend::Cpu) }
+    }
 }
 
 impl fmt::Display for Report {
@@ -65,9 +71,9 @@ impl fmt::Display for Report {
 pub struct Decisions {
     /// Rejected when proposed: by the wall, a fixed ion or an infinite external potential.
     pub wall: u64,
-    /// Settled by the octree's first stage.
+    /// Settled by the first stage of the octree, or of Ewald summation.
     pub tree: u64,
-    /// Settled by a later stage, which opens more cells or takes a higher order.
+    /// Settled by a later stage, which reaches further or takes a higher order.
     pub tree_refined: u64,
     /// Settled by the f32 sum.
     pub filtered: u64,
@@ -84,8 +90,8 @@ impl Decisions {
             let (is_live, tier) = (threshold > f64::NEG_INFINITY, outcome.tier);
             // No branch, since which trials are live cannot be foreseen.
             counts[0] += u64::from(!is_live);
-            counts[1] += u64::from(is_live & matches!(tier, Tier::Tree(0)));
-            counts[2] += u64::from(is_live & matches!(tier, Tier::Tree(1..)));
+            counts[1] += u64::from(is_live & matches!(tier, Tier::Stage(0)));
+            counts[2] += u64::from(is_live & matches!(tier, Tier::Stage(1..)));
             counts[3] += u64::from(is_live & matches!(tier, Tier::Filtered));
             counts[4] += u64::from(is_live & matches!(tier, Tier::Direct));
         }

@@ -80,8 +80,8 @@ impl Sweep<'_> {
 pub(crate) enum Tier {
     Direct,
     Filtered,
-    /// The octree, at this stage of refinement.
-    Tree(u8),
+    /// The octree or a lattice sum, at this stage of refinement.
+    Stage(u8),
 }
 
 /// What became of one ion's trial.

@@ -88,6 +88,16 @@ impl Engine {
         engine.flatten().unwrap_or(Self { processor: Processor::best(), pool: None, threads: 1 })
     }
 
+    /// One thread of plain IEEE arithmetic, which gives the same bits on every machine.
+    pub fn portable() -> Self {
+        Self { processor: Processor::PORTABLE, pool: None, threads: 1 }
+    }
+
+    /// The same instruction set without the threads, for use within a task.
+    pub fn alone(&self) -> Self {
+        Self { processor: self.processor, pool: None, threads: 1 }
+    }
+
     pub fn instruction_set(&self) -> InstructionSet {
         self.processor.instruction_set()
     }

@@ -1,4 +1,4 @@
-//! The hard wall.
+//! The container: hard walls, periodic faces, or both.
 
 use std::f64::consts::{PI, TAU};
 use std::slice;
@@ -6,12 +6,12 @@ use std::slice;
 use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
-use super::squared_distance;
-use crate::stored::v1;
+use super::{Periods, squared_distance};
+use crate::stored::v3;
 
-/// A hard wall, centred on the origin, that confines the ions' centres.
+/// What holds the ions' centres: hard walls, periodic faces, or both. It is centred on the origin.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(from = "v1::Container", into = "v1::Container")]
+#[serde(from = "v3::Container", into = "v3::Container")]
 #[non_exhaustive]
 pub enum Container {
     /// A ball.
@@ -24,23 +24,46 @@ pub enum Container {
         /// The edges along x, y and z, in Å.
         size: [f64; 3],
     },
+    /// A cell from `-size / 2` to `size / 2` that is repeated along x, y and z.
+    ///
+    /// The pair potential is Ewald's, with the tin-foil boundary and a mean of zero. So any net
+    /// charge has a uniform background.
+    Periodic {
+        /// The edges along x, y and z, in Å.
+        size: [f64; 3],
+    },
+    /// A cell that is repeated along x and y, between two hard walls at `z = ±size[2] / 2`.
+    ///
+    /// A slit must be neutral, walls included. Where its surface charges miss that by under 0.1%,
+    /// and by under half an ion, they are taken to be rounded: the [`System`](crate::System) gets the
+    /// exact ones.
+    Slit {
+        /// The edges along x and y, and the distance between the walls, in Å.
+        size: [f64; 3],
+        /// The uniform charge on the lower wall and on the upper one, in e/Å².
+        surface_charge: [f64; 2],
+    },
 }
 
 #[doc(hidden)]
-impl From<v1::Container> for Container {
-    fn from(stored: v1::Container) -> Self {
+impl From<v3::Container> for Container {
+    fn from(stored: v3::Container) -> Self {
         match stored {
-            v1::Container::Sphere { radius } => Self::Sphere { radius },
-            v1::Container::Box { size } => Self::Box { size },
+            v3::Container::Sphere { radius } => Self::Sphere { radius },
+            v3::Container::Box { size } => Self::Box { size },
+            v3::Container::Periodic { size } => Self::Periodic { size },
+            v3::Container::Slit { size, surface_charge } => Self::Slit { size, surface_charge },
         }
     }
 }
 
-impl From<Container> for v1::Container {
+impl From<Container> for v3::Container {
     fn from(live: Container) -> Self {
         match live {
             Container::Sphere { radius } => Self::Sphere { radius },
             Container::Box { size } => Self::Box { size },
+            Container::Periodic { size } => Self::Periodic { size },
+            Container::Slit { size, surface_charge } => Self::Slit { size, surface_charge },
         }
     }
 }
@@ -53,6 +76,8 @@ pub enum Shape {
     Sphere,
     /// A [`Container::Box`] with equal edges.
     Cube,
+    /// A [`Container::Periodic`] with equal edges.
+    Periodic,
 }
 
 impl Container {
@@ -61,6 +86,8 @@ impl Container {
         match self {
             Self::Sphere { .. } => "sphere",
             Self::Box { .. } => "box",
+            Self::Periodic { .. } => "periodic",
+            Self::Slit { .. } => "slit",
         }
     }
 
@@ -69,8 +96,81 @@ impl Container {
     pub fn dimensions(&self) -> (&'static str, &[f64]) {
         match self {
             Self::Sphere { radius } => ("radius", slice::from_ref(radius)),
-            Self::Box { size } => ("size", size),
+            Self::Box { size } | Self::Periodic { size } | Self::Slit { size, .. } => {
+                ("size", size)
+            }
         }
+    }
+
+    /// Whether it is repeated along x, y and z.
+    #[inline(always)]
+    pub fn periodic_axes(&self) -> [bool; 3] {
+        match self {
+            Self::Sphere { .. } | Self::Box { .. } => [false; 3],
+            Self::Periodic { .. } => [true; 3],
+            Self::Slit { .. } => [true, true, false],
+        }
+    }
+
+    /// Whether it is repeated along any axis.
+    #[inline(always)]
+    pub fn has_images(&self) -> bool {
+        self.periodic_axes()[0]
+    }
+
+    /// The charge on the lower and the upper wall in e/Å², if it is a slit.
+    #[inline(always)]
+    pub fn surface_charge(&self) -> Option<[f64; 2]> {
+        match *self {
+            Self::Sphere { .. } | Self::Box { .. } | Self::Periodic { .. } => None,
+            Self::Slit { surface_charge, .. } => Some(surface_charge),
+        }
+    }
+
+    /// The same with a slit's walls made to carry `charge` e in all. Each takes a share of the change
+    /// in proportion to its own charge, so walls without any stay as they are.
+    #[must_use]
+    pub fn with_wall_charge(self, charge: f64) -> Self {
+        let Self::Slit { size, surface_charge: [lower, upper] } = self else { return self };
+        let change = (charge - self.wall_charge()) / (self.area() * (lower.abs() + upper.abs()));
+        let surface_charge = [lower, upper].map(|own| own + change * own.abs());
+        if change.is_finite() { Self::Slit { size, surface_charge } } else { self }
+    }
+
+    /// The charge on the walls of one cell, in e.
+    pub fn wall_charge(&self) -> f64 {
+        self.surface_charge().map_or(0.0, |[lower, upper]| (lower + upper) * self.area())
+    }
+
+    /// The potential of the walls' charge at a height in Å, in e/Å.
+    #[inline(always)]
+    pub(crate) fn wall_potential(&self, z: f64) -> f64 {
+        self.surface_charge().map_or(0.0, |[lower, upper]| {
+            let half = self.half_extent()[2];
+            -TAU * (lower * (z + half).abs() + upper * (z - half).abs())
+        })
+    }
+
+    /// The energy between the walls of one cell, in e²/Å.
+    pub(crate) fn wall_energy(&self) -> f64 {
+        self.surface_charge().map_or(0.0, |[lower, upper]| -TAU * lower * upper * self.volume())
+    }
+
+    /// Its extent along x times that along y, in Å².
+    pub(crate) fn area(&self) -> f64 {
+        4.0 * self.half_extent()[0] * self.half_extent()[1]
+    }
+
+    #[inline(always)]
+    pub(crate) fn periods(&self) -> Periods {
+        let (half, repeats) = (self.half_extent(), self.periodic_axes());
+        let along = |axis: usize| if repeats[axis] { 2.0 * half[axis] } else { f64::INFINITY };
+        Periods([along(0), along(1), along(2)])
+    }
+
+    /// In Å: infinite without images.
+    pub(crate) fn shortest_period(&self) -> f64 {
+        self.periods().0.into_iter().fold(f64::INFINITY, f64::min)
     }
 
     /// The volume open to ion centres, in Å³.
@@ -78,19 +178,19 @@ impl Container {
         self.volume_within(0.0)
     }
 
-    /// Whether `point` is inside the wall or on it.
+    /// Whether `point` is inside the walls and the periodic faces, or on them.
     #[inline(always)]
     pub fn contains(&self, point: Point3<f64>) -> bool {
         match *self {
             Self::Sphere { radius } => squared_distance(point.into(), [0.0; 3]) <= radius * radius,
-            Self::Box { size } => {
+            Self::Box { size } | Self::Periodic { size } | Self::Slit { size, .. } => {
                 let within = |axis: usize| point[axis].abs() <= 0.5 * size[axis];
                 within(0) & within(1) & within(2)
             }
         }
     }
 
-    /// How far inside the wall `point` is, in Å: negative outside.
+    /// How far inside the wall `point` is, in Å: negative outside, and infinite if there is none.
     #[inline(always)]
     pub fn distance_to_wall(&self, point: Point3<f64>) -> f64 {
         match *self {
@@ -98,15 +198,25 @@ impl Container {
             Self::Box { size } => (0..3)
                 .map(|axis| 0.5 * size[axis] - point[axis].abs())
                 .fold(f64::INFINITY, f64::min),
+            Self::Periodic { .. } => f64::INFINITY,
+            Self::Slit { size, .. } => 0.5 * size[2] - point.z.abs(),
         }
     }
 
     /// How far the container reaches from the origin along x, y and z, in Å.
+    #[inline(always)]
     pub fn half_extent(&self) -> [f64; 3] {
         match *self {
             Self::Sphere { radius } => [radius; 3],
-            Self::Box { size } => size.map(|edge| 0.5 * edge),
+            Self::Box { size } | Self::Periodic { size } | Self::Slit { size, .. } => {
+                [0.5 * size[0], 0.5 * size[1], 0.5 * size[2]]
+            }
         }
+    }
+
+    /// The smallest half extent, in Å.
+    pub(crate) fn half_width(&self) -> f64 {
+        self.half_extent().into_iter().fold(f64::INFINITY, f64::min)
     }
 
     /// The largest half extent, in Å.
@@ -124,14 +234,27 @@ impl Container {
         match *self {
             Self::Sphere { radius } => ball_volume(radius + margin),
             Self::Box { size } => size.iter().map(|edge| edge + 2.0 * margin).product(),
+            Self::Periodic { size } => size.iter().product(),
+            Self::Slit { size: [x, y, z], .. } => x * y * (z + 2.0 * margin),
         }
+    }
+
+    /// The volume between two heights inside, in Å³.
+    pub(crate) fn volume_between(&self, low: f64, high: f64) -> f64 {
+        let mean_area = match *self {
+            Self::Sphere { radius } => {
+                PI * (radius * radius - (low * low + low * high + high * high) / 3.0)
+            }
+            Self::Box { .. } | Self::Periodic { .. } | Self::Slit { .. } => self.area(),
+        };
+        mean_area * (high - low)
     }
 
     /// The edges of the cell that a viewer should draw, in Å.
     pub(crate) fn lattice(&self) -> Option<[f64; 3]> {
         match *self {
             Self::Sphere { .. } => None,
-            Self::Box { size } => Some(size),
+            Self::Box { size } | Self::Periodic { size } | Self::Slit { size, .. } => Some(size),
         }
     }
 
@@ -139,13 +262,13 @@ impl Container {
     pub(crate) fn meets_cube(&self, centre: [f64; 3], edge: f64) -> bool {
         match self {
             // These hold any point that is nearer the origin on every axis than one they hold.
-            Self::Sphere { .. } | Self::Box { .. } => {
+            Self::Sphere { .. } | Self::Box { .. } | Self::Periodic { .. } | Self::Slit { .. } => {
                 self.contains(centre.map(|coordinate| coordinate.abs() - 0.5 * edge).into())
             }
         }
     }
 
-    /// The nearest point to `target` that is inside the wall, even after rounding to f32.
+    /// The nearest point to `target` or its images that is inside, even after rounding to f32.
     pub(crate) fn nearest_inside(&self, target: [f64; 3]) -> [f32; 3] {
         const INSIDE: f64 = 1.0 - 1e-6;
         let inside = match *self {
@@ -153,12 +276,17 @@ impl Container {
                 let scale = INSIDE * radius / squared_distance(target, [0.0; 3]).sqrt();
                 target.map(|coordinate| coordinate * scale.min(1.0))
             }
-            Self::Box { size } => [0, 1, 2].map(|axis| {
-                let half = INSIDE * 0.5 * size[axis];
-                target[axis].clamp(-half, half)
-            }),
+            Self::Box { size } | Self::Periodic { size } | Self::Slit { size, .. } => [0, 1, 2]
+                .map(|axis| {
+                    let half = INSIDE * 0.5 * size[axis];
+                    if self.periodic_axes()[axis] {
+                        target[axis]
+                    } else {
+                        target[axis].clamp(-half, half)
+                    }
+                }),
         };
-        inside.map(|coordinate| coordinate as f32)
+        self.periods().position(inside)
     }
 
     /// A uniform point inside, from three uniform numbers between 0 and 1.
@@ -167,7 +295,9 @@ impl Container {
             Self::Sphere { radius } => {
                 on_sphere([0.0; 3], radius * libm::cbrt(first), [second, third])
             }
-            Self::Box { size } => [0, 1, 2].map(|axis| (uniform[axis] - 0.5) * size[axis]),
+            Self::Box { size } | Self::Periodic { size } | Self::Slit { size, .. } => {
+                [0, 1, 2].map(|axis| (uniform[axis] - 0.5) * size[axis])
+            }
         }
     }
 
@@ -179,13 +309,9 @@ impl Container {
                 let (interior, x) = (radius - margin, (radius - depth).max(1e-9 * radius));
                 (interior * interior - (x - r).powi(2)) / (4.0 * x * r)
             }
-            Self::Box { .. } => 0.5 + (depth - margin) / (2.0 * r),
+            Self::Box { .. } | Self::Slit { .. } => 0.5 + (depth - margin) / (2.0 * r),
+            Self::Periodic { .. } => 1.0,
         }
-    }
-
-    /// Stands where code takes distances straight through space, with no periodic images.
-    pub(crate) fn assume_no_images(&self) {
-        let (Self::Sphere { .. } | Self::Box { .. }) = self;
     }
 }
 
@@ -195,6 +321,7 @@ impl Shape {
         match self {
             Self::Sphere => Container::Sphere { radius: libm::cbrt(volume / ball_volume(1.0)) },
             Self::Cube => Container::Box { size: [libm::cbrt(volume); 3] },
+            Self::Periodic => Container::Periodic { size: [libm::cbrt(volume); 3] },
         }
     }
 }

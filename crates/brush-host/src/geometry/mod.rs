@@ -1,4 +1,4 @@
-//! Distances, the wall, and cells for finding what is near. Only this module knows the shapes.
+//! Distances, the wall, images, and cells for finding what is near. Only this module knows the shapes.
 //!
 //! Much of it is part of the chain, so the order of operations here is fixed.
 
@@ -8,6 +8,7 @@
 mod cells;
 mod container;
 pub(crate) mod neighbours;
+mod periods;
 
 use std::hint::select_unpredictable;
 
@@ -16,6 +17,10 @@ use brush_reference::CLOSEST_APPROACH;
 pub(crate) use cells::{Columns, Ruler};
 pub use container::{Container, Shape};
 pub(crate) use container::{ball_volume, on_sphere};
+pub(crate) use periods::Periods;
+
+/// The radius of a probe that passes through hard cores.
+pub(crate) const POINT: f64 = f64::NEG_INFINITY;
 
 pub(crate) fn widen(position: [f32; 3]) -> [f64; 3] {
     position.map(f64::from)

@@ -7,7 +7,7 @@
 //! The order in which it finds ions chooses a start, and so a chain. Its cells therefore keep a
 //! rounding of their own, and are not those of a `Ruler`.
 
-use super::{contact, overlap};
+use super::{Periods, contact, widen};
 use crate::System;
 
 const NONE: u32 = u32::MAX;
@@ -51,6 +51,7 @@ impl Layer {
 }
 
 pub(crate) struct Neighbours {
+    periods: Periods,
     /// From the largest ions to the smallest.
     layers: Vec<Layer>,
     /// The layer and the radius of each species.
@@ -60,8 +61,14 @@ pub(crate) struct Neighbours {
 
 impl Neighbours {
     pub fn new(system: &System) -> Self {
+        Self::swollen(system, 1.0)
+    }
+
+    /// As if every radius were larger by this factor.
+    pub fn swollen(system: &System, factor: f64) -> Self {
         let container = system.container();
-        let mut species: Vec<_> = system.species().iter().map(|ion| (0, ion.radius())).collect();
+        let mut species: Vec<_> =
+            system.species().iter().map(|ion| (0, factor * ion.radius())).collect();
         let mut order: Vec<usize> = (0..species.len()).collect();
         order.sort_by(|&a, &b| species[b].1.total_cmp(&species[a].1));
         let mut classes: Vec<(f64, usize)> = Vec::new();
@@ -91,7 +98,8 @@ impl Neighbours {
             }
         };
         let layers = classes.into_iter().map(layer).collect();
-        Self { layers, species, entries: Vec::with_capacity(system.ion_count()) }
+        let entries = Vec::with_capacity(system.ion_count());
+        Self { periods: container.periods(), layers, species, entries }
     }
 
     /// The radius of a species, in Å.
@@ -103,7 +111,8 @@ impl Neighbours {
     #[inline]
     pub fn overlap(&self, first: usize, second: usize) -> bool {
         let (a, b) = (&self.entries[first], &self.entries[second]);
-        overlap(a.position, b.position, contact(self.radius(a.species), self.radius(b.species)))
+        let contact = contact(self.radius(a.species), self.radius(b.species));
+        self.periods.overlap(a.position, b.position, contact)
     }
 
     pub fn entries(&self) -> &[Entry] {
@@ -152,28 +161,30 @@ impl Neighbours {
     }
 
     /// Fills `slots` with every entry of this ion's layer, or of a larger one, that is within
-    /// [`SLACK`] times contact of it, and with some that are not. An entry may appear twice.
+    /// [`SLACK`] times contact of it or of an image, and with some that are not. An entry may
+    /// appear twice.
     pub fn near(&self, species: usize, position: [f32; 3], slots: &mut Vec<usize>) {
         slots.clear();
         let (own, radius) = self.species[species];
         for layer in &self.layers[..=own] {
             let reach = SLACK * contact(radius, layer.radius);
-            let span = |axis: usize| {
-                let centre = f64::from(position[axis]);
-                layer.cell(centre - reach)..layer.cell(centre + reach) + 1
-            };
-            let (xs, ys) = (span(0), span(1));
-            for z in span(2) {
-                for y in ys.clone() {
-                    for x in xs.clone() {
-                        let mut slot = layer.heads[layer.bucket([x, y, z])];
-                        while slot != NONE {
-                            slots.push(slot as usize);
-                            slot = self.entries[slot as usize].next;
+            self.periods.images(widen(position), reach, |centre| {
+                let span = |axis: usize| {
+                    layer.cell(centre[axis] - reach)..layer.cell(centre[axis] + reach) + 1
+                };
+                let (xs, ys) = (span(0), span(1));
+                for z in span(2) {
+                    for y in ys.clone() {
+                        for x in xs.clone() {
+                            let mut slot = layer.heads[layer.bucket([x, y, z])];
+                            while slot != NONE {
+                                slots.push(slot as usize);
+                                slot = self.entries[slot as usize].next;
+                            }
                         }
                     }
                 }
-            }
+            });
         }
     }
 }

@@ -193,7 +193,11 @@ impl InstructionSet {
             #[cfg(target_arch = "x86_64")]
             Self::Avx512 => is_x86_feature_detected!("avx512f") && Self::Avx2.is_available(),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
+            Self::Avx2 => {
+                is_x86_feature_detected!("avx2")
+                    && is_x86_feature_detected!("fma")
+                    && is_x86_feature_detected!("popcnt")
+            }
             #[cfg(target_arch = "aarch64")]
             Self::Neon => std::arch::is_aarch64_feature_detected!("neon"),
             other => other == Self::Portable,
@@ -217,6 +221,8 @@ impl fmt::Display for InstructionSet {
 pub(crate) struct Processor(InstructionSet);
 
 impl Processor {
+    pub const PORTABLE: Self = Self(InstructionSet::Portable);
+
     pub fn new(set: InstructionSet) -> Option<Self> {
         set.is_available().then_some(Self(set))
     }
@@ -390,6 +396,18 @@ pub(crate) trait Vector:
     #[inline(always)]
     fn tie(self, other: Self) -> (Self, Self) {
         (self, other)
+    }
+
+    /// Writes the lanes that have a bit in `mask`, in order. The rest of the first `LANES` elements
+    /// may be overwritten too.
+    #[inline(always)]
+    fn store_selected(self, mask: u32, to: &mut [Self::Real]) {
+        let (mut lanes, mut next) = ([Self::Real::from(0.0); MAX_LANES], 0);
+        self.store(&mut lanes);
+        for (lane, &value) in lanes[..Self::LANES].iter().enumerate() {
+            to[next] = value;
+            next += (mask >> lane & 1) as usize;
+        }
     }
 
     /// Reads two rows laid end to end. Only sixteen lanes reach the second.

@@ -15,7 +15,7 @@ impl Simd for Avx512 {
     type F64Line = F64x8;
 }
 
-#[target_feature(enable = "avx512f,avx2,fma")]
+#[target_feature(enable = "avx512f,avx2,fma,popcnt")]
 pub(super) fn run_avx512<L: SimdLoop>(simd_loop: L) -> L::Output {
     simd_loop.run::<Avx512>()
 }
@@ -29,7 +29,7 @@ impl Simd for Avx2 {
     type F64Line = Twin<F64x4>;
 }
 
-#[target_feature(enable = "avx2,fma")]
+#[target_feature(enable = "avx2,fma,popcnt")]
 pub(super) fn run_avx2<L: SimdLoop>(simd_loop: L) -> L::Output {
     simd_loop.run::<Avx2>()
 }
@@ -60,6 +60,27 @@ fn short_series<V: Vector>(x: V, y: V) -> V {
     series(x, y, 2.0 / 3.0, [20.0 / 9.0])
 }
 
+/// For each mask, the indices of the 32-bit words of its lanes, a byte each. A lane has `width` words.
+const fn orders<const N: usize>(width: usize) -> [u64; N] {
+    let (mut orders, mut index) = ([0; N], 8 * N);
+    while index > 0 {
+        index -= 1;
+        let (mask, word) = (index / 8, index % 8);
+        if mask >> (word / width) & 1 == 1 {
+            orders[mask] = orders[mask] << 8 | word as u64;
+        }
+    }
+    orders
+}
+
+#[inline(always)]
+fn permute(words: __m256, order: u64) -> __m256 {
+    intrinsic!(_mm256_permutevar8x32_ps(
+        words,
+        _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(order as i64))
+    ))
+}
+
 vector! {
     F32x16(__m512): [f32; 16],
     splat _mm512_set1_ps, load _mm512_loadu_ps, store _mm512_storeu_ps,
@@ -80,6 +101,11 @@ vector! {
         let (low, high) = (F32x8::load(first).0, F32x8::load(second).0);
         let low = intrinsic!(_mm512_castps_pd(_mm512_castps256_ps512(low)));
         Self(intrinsic!(_mm512_castpd_ps(_mm512_insertf64x4::<1>(low, _mm256_castps_pd(high)))))
+    }
+
+    #[inline(always)]
+    fn store_selected(self, mask: u32, to: &mut [f32]) {
+        Self(intrinsic!(_mm512_maskz_compress_ps(mask as u16, self.0))).store(to);
     }
 
     // The estimate is good to 2⁻¹⁴.
@@ -107,6 +133,11 @@ vector! {
         sum: _mm512_reduce_add_pd(a),
         below: _mm512_cmp_pd_mask::<_CMP_LT_OQ>(a, b),
         load_f32: _mm512_cvtps_pd(_mm256_loadu_ps(from)),
+    }
+
+    #[inline(always)]
+    fn store_selected(self, mask: u32, to: &mut [f64]) {
+        Self(intrinsic!(_mm512_maskz_compress_pd(mask as u8, self.0))).store(to);
     }
 
     const RSQRT_SCALE: f64 = 5.0 / 16.0;
@@ -163,6 +194,12 @@ vector! {
         intrinsic!(tie(self.0, other.0))
     }
 
+    #[inline(always)]
+    fn store_selected(self, mask: u32, to: &mut [f32]) {
+        static ORDERS: [u64; 256] = orders(1);
+        Self(permute(self.0, ORDERS[mask as usize % 256])).store(to);
+    }
+
     // The estimate is good to 1.5 × 2⁻¹², which Newton's step turns into 3.4 unit roundoffs.
     #[inline(always)]
     fn rsqrt_estimate(self) -> Self {
@@ -191,6 +228,13 @@ vector! {
         },
         below: _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(a, b)),
         load_f32: _mm256_cvtps_pd(_mm_loadu_ps(from)),
+    }
+
+    #[inline(always)]
+    fn store_selected(self, mask: u32, to: &mut [f64]) {
+        static ORDERS: [u64; 16] = orders(2);
+        let halves = permute(intrinsic!(_mm256_castpd_ps(self.0)), ORDERS[mask as usize % 16]);
+        Self(intrinsic!(_mm256_castps_pd(halves))).store(to);
     }
 
     const RSQRT_SCALE: f64 = 35.0 / 128.0;

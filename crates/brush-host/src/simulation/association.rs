@@ -95,7 +95,7 @@ impl Partners {
             let all = system.species().iter().enumerate();
             all.filter(|&(index, other)| attracts(other.valence()) && system.counts()[index] > 0)
         };
-        let fixed = system.fixed_ions().iter().filter(|fixed| attracts(fixed.valence()));
+        let fixed = system.fixed_charges().filter(|fixed| attracts(fixed.valence));
         let count = mobile().map(|(index, _)| system.counts()[index]).sum::<usize>()
             + fixed.clone().count();
         if count == 0 || system.counts()[species] == 0 {
@@ -117,7 +117,7 @@ impl Partners {
             Shells::new(centres.map(|&at| shell(widen(at), other.valence(), other.radius())))
         }));
         if fixed.clone().next().is_some() {
-            let around = fixed.map(|f| shell(f.position().into(), f.valence(), f.radius()));
+            let around = fixed.map(|f| shell(f.position, f.valence, f.radius));
             groups.push(Shells::new(around));
         }
         Some(Self { container, groups, count })
@@ -138,7 +138,8 @@ impl Partners {
         proposal.fill((engine, system), (positions, self_energies), |mut share| {
             let mut stream = stream(share.ions_of(species).start - system.ions_of(species).start);
             share.offer(species, |ion| {
-                let trial = self.draw([(); 4].map(|()| stream.uniform())).map(|x| x as f32);
+                let trial = self.draw([(); 4].map(|()| stream.uniform()));
+                let trial = self.container.periods().position(trial);
                 let odds = self.density(widen(positions[ion])) / self.density(widen(trial));
                 (trial, libm::log(odds / stream.uniform()))
             })
@@ -160,7 +161,10 @@ impl Partners {
 
     /// Twice the density of trials at a point inside the wall, in Å⁻³.
     fn density(&self, point: [f64; 3]) -> f64 {
-        let in_shells: f64 = self.groups.iter().map(|group| group.density(point)).sum();
+        let (periods, mut in_shells) = (self.container.periods(), 0.0);
+        for group in &self.groups {
+            periods.images(point, group.reach, |image| in_shells += group.density(image));
+        }
         1.0 / self.container.volume() + in_shells / self.count as f64
     }
 }

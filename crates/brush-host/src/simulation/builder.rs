@@ -58,8 +58,9 @@ impl SimulationBuilder {
         self
     }
 
-    /// Starts from these positions, in Å, species by species. By default the ions are placed at
-    /// random without overlap, which works up to a packing fraction of 0.5.
+    /// Starts from these positions, in Å, species by species. Those beyond a periodic face are
+    /// wrapped into the cell. By default the ions are placed at random without overlap, which works
+    /// up to a packing fraction of 0.5.
     pub fn positions(mut self, positions: impl Into<Vec<Point3<f32>>>) -> Self {
         self.positions = Some(positions.into());
         self
@@ -133,7 +134,8 @@ impl SimulationBuilder {
     }
 
     /// Lets [`Simulation::energy`] of 513 to 8,192 ions carry a [bound](Simulation::energy_bound)
-    /// too, as that of more ions does, which makes it faster. By default it is exact.
+    /// too, as that of more ions does, which makes it faster. By default it is exact. In a periodic
+    /// container this holds for fewer ions too.
     pub fn bounded_energy(mut self, bounded: bool) -> Self {
         self.settings.bounded_energy = bounded;
         self
@@ -179,6 +181,7 @@ impl SimulationBuilder {
                 None => start::place(&system, state.key.start())?,
             };
         }
+        system.container().periods().wrap_all(&mut state.positions);
         let self_energies = start::self_energies(&system, &state.positions)?;
         if !placed {
             start::check_overlaps(&system, &state.positions)?;

@@ -94,11 +94,13 @@ impl Simulation {
             state.restart_tallies();
         }
         state.adopt(&system)?;
+        system.container().periods().wrap_all(&mut state.positions);
         let self_energies = start::self_energies(&system, &state.positions)?;
         start::check_overlaps(&system, &state.positions)?;
 
         let (old, ions) = (&self.executor, Ions::new(&system));
-        let is_alike = ions.radius == old.ions.radius;
+        let axes = [&system, &self.system].map(|each| each.container().periodic_axes());
+        let is_alike = ions.radius == old.ions.radius && axes[0] == axes[1];
         let executor = if ions == *old.ions && system.container() == self.system.container() {
             None
         } else {

@@ -7,7 +7,7 @@ use crate::{Bounded, Error};
 impl Simulation {
     /// The total energy, in kT, to within [`energy_bound`](Self::energy_bound).
     ///
-    /// With direct summation this is a running sum of exact changes. With the others it is
+    /// With direct summation and no images this is a running sum of exact changes. Otherwise it is
     /// evaluated from the positions on the first call after a sweep. That takes the same order
     /// of time as the sweep; docs/performance.md has the figures.
     pub fn energy(&self) -> f64 {
@@ -56,7 +56,8 @@ impl Simulation {
         }
     }
 
-    /// The total energy summed afresh over all pairs in f64, in kT. This costs O(N²).
+    /// The total energy summed afresh over all pairs in f64, in kT. This costs O(N²), or with periodic
+    /// images, where it is the converged lattice sum, O(N^1.5).
     ///
     /// # Errors
     ///
@@ -85,6 +86,7 @@ impl Simulation {
     }
 
     fn self_energy(&self) -> f64 {
-        self.self_energies.iter().sum()
+        let walls = self.system.bjerrum_length() * self.system.container().wall_energy();
+        self.self_energies.iter().sum::<f64>() + walls
     }
 }

@@ -83,6 +83,8 @@ impl Executor {
     pub fn start_energy(&self, system: &System, state: &mut State) -> Result<(), Error> {
         state.running_energy = match state.running_energy {
             _ if self.opened.report.summation != Summation::Direct => None,
+            // It would depend on the container, which a state does not know.
+            _ if system.container().has_images() => None,
             Some(saved) => Some(saved),
             None if system.ion_count() <= EXACT_START => {
                 Some(Bounded::exact(self.opened.decider.pair_energy(&state.positions)?))

@@ -3,9 +3,9 @@
 use nalgebra::Point3;
 
 use super::{Executor, Simulation};
-use crate::backend::cpu::{Felt, POINT, feel};
-use crate::geometry::widen;
-use crate::{Bounded, Error};
+use crate::backend::cpu::{Felt, feel};
+use crate::geometry::{POINT, widen};
+use crate::{Bounded, Error, ewald};
 
 /// No coordinate of a point may be larger, in Å.
 const FURTHEST: f32 = 1e12;
@@ -14,14 +14,15 @@ const FURTHEST: f32 = 1e12;
 const SHARE: usize = 256;
 
 impl Simulation {
-    /// The electrostatic potential of the mobile and the fixed ions at each point, in kT/e.
+    /// The electrostatic potential of the mobile ions, the fixed ones and any charged walls at each
+    /// point, in kT/e. Periodic images count too.
     ///
     /// Each bound is at most `tolerance`, in kT/e. Zero asks for the f64 sum, which costs N per
     /// point. With a tolerance, such as 10⁻³, the sum is taken only at the points where multipoles
     /// will not do. It runs on the CPU, whatever the back end.
     ///
     /// Points may lie outside the wall or inside an ion. An ion that stands on the very point is left
-    /// out, so [`positions`](Self::positions) gives the potential that each ion is in.
+    /// out, but for its images, so [`positions`](Self::positions) gives the potential that each ion is in.
     ///
     /// ```
     /// # use brush_host::{Shape, Simulation, Species, System};
@@ -46,13 +47,15 @@ impl Simulation {
         tolerance: f64,
     ) -> Result<Vec<Bounded>, Error> {
         let coupling = self.system.bjerrum_length();
-        self.probe((points, POINT), (coupling, tolerance), |_, mobile, fixed| {
-            Ok((mobile.potential + fixed.potential).scaled(coupling))
+        self.probe((points, POINT), (coupling, tolerance), |point, mobile, fixed| {
+            let walls = Bounded::exact(self.system.container().wall_potential(point[2].into()));
+            Ok((mobile.potential + fixed.potential + walls).scaled(coupling))
         })
     }
 
     /// The energy that one more ion of a species would have at each point, in kT: with the mobile
-    /// ions, the fixed ones and the external potential. It is infinite where the ion could not stand.
+    /// ions, the fixed ones, charged walls, the external potential and its own images. It is infinite
+    /// where the ion could not stand.
     ///
     /// Each bound is at most `tolerance` kT, at the cost given for [`potentials`](Self::potentials).
     /// Overlaps are exact. To test a kind of ion that is not there, give the system a species with
@@ -70,9 +73,12 @@ impl Simulation {
         let (system, count) = (&self.system, self.system.species().len());
         let ion = system.species().get(species).ok_or(Error::NoSuchSpecies { species, count })?;
         let coupling = system.bjerrum_length() * ion.valence();
+        let images = if system.container().has_images() { system.self_potential() } else { 0.0 };
         self.probe((points, ion.radius()), (coupling, tolerance), |point, mobile, fixed| {
+            let point = system.container().periods().position(widen(point));
             let fits = !mobile.touches && system.container().contains(widen(point).into());
-            let own = |potential| system.self_energy(species, point, potential);
+            let own =
+                |fixed| system.self_energy(species, point, fixed + 0.5 * ion.valence() * images);
             Ok(match fixed.unless_touching().filter(|_| fits).map_or(Ok(None), own)? {
                 Some(own) => mobile.potential.scaled(coupling) + Bounded::exact(own),
                 None => Bounded::exact(f64::INFINITY),
@@ -99,6 +105,23 @@ impl Simulation {
         let Executor { engine, ions, .. } = &self.executor;
         // The factor keeps the bound within the tolerance when it is scaled back.
         let tolerance = (1.0 - 1e-15) * tolerance / coupling.abs();
+        let (system, positions) = (&self.system, self.state.positions.iter().copied().map(widen));
+        if system.container().has_images() {
+            let feel = |charges: Vec<_>, tolerance| {
+                let readings =
+                    ewald::feel(engine, system.container(), &charges, (points, radius), tolerance);
+                readings
+                    .into_iter()
+                    .map(|read| Felt { potential: read.potential, touches: read.touches > 0 })
+            };
+            let mobile = feel(system.charges(positions).collect(), tolerance);
+            let both = mobile.zip(feel(system.fixed_charges().collect(), 0.0));
+            return points
+                .iter()
+                .zip(both)
+                .map(|(&at, (mobile, fixed))| finish(at, mobile, fixed))
+                .collect();
+        }
         let mobile =
             feel(engine, (&self.system, ions, &self.state.positions), (points, radius), tolerance);
         let shares = Vec::from_iter(points.chunks(SHARE).zip(mobile.chunks(SHARE)));

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::backend::Sweep;
+use crate::backend::cpu::Felt;
 use crate::engine::Engine;
 use crate::geometry::widen;
 use crate::random::Key;
@@ -100,12 +101,15 @@ impl Proposal {
         steps: &[f64],
         draws: &Draws,
     ) -> Result<(), Error> {
+        let periods = system.container().periods();
         self.fill((engine, system), (positions, self_energies), |mut share| {
             steps.iter().enumerate().try_for_each(|(species, &step)| {
                 share.offer(species, |ion| {
                     let (old, Draw { offset, allowance }) = (positions[ion], draws.draws[ion]);
-                    let along = |axis: usize| f64::from(old[axis]) + step * f64::from(offset[axis]);
-                    ([0, 1, 2].map(|axis| along(axis) as f32), allowance)
+                    // Wrapping the displacement first keeps it symmetric, however long the step.
+                    let shift = periods.wrap(widen(offset).map(|offset| step * offset));
+                    let along = |axis: usize| f64::from(old[axis]) + shift[axis];
+                    (periods.position([along(0), along(1), along(2)]), allowance)
                 })
             })
         })
@@ -160,9 +164,14 @@ impl Share<'_> {
             }
         }
         let radius = system.species()[species].radius();
-        let felt = self.engine.feel_fixed(system.fixed_ions(), &points, radius);
-        let mut each = inside.into_iter().zip(felt);
-        each.try_for_each(|(ion, felt)| self.settle(species, ion, felt.unless_touching()))
+        let potentials = if system.container().has_images() && !points.is_empty() {
+            system.fixed_lattice(&points, radius)
+        } else {
+            let felt = self.engine.feel_fixed(system.fixed_ions(), &points, radius);
+            felt.into_iter().map(Felt::unless_touching).collect()
+        };
+        let mut each = inside.into_iter().zip(potentials);
+        each.try_for_each(|(ion, potential)| self.settle(species, ion, potential))
     }
 
     /// Turns an allowance into a threshold, given the potential of the fixed ions if the trial fits.

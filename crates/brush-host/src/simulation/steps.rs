@@ -56,9 +56,7 @@ impl Steps {
     /// slab, and from about the gap between neighbours if they are packed.
     pub fn tuned(system: &System) -> Self {
         let guess = if system.packing_fraction() < 0.1 {
-            let thinnest =
-                system.container().half_extent().into_iter().fold(f64::INFINITY, f64::min);
-            (system.container().reach() * 2.0 / 3.0).min(2.0 * thinnest)
+            (system.container().reach() * 2.0 / 3.0).min(2.0 * system.container().half_width())
         } else {
             system.mean_spacing() * (0.65 - system.packing_fraction()).max(0.1)
         };

@@ -48,7 +48,7 @@ pub(crate) fn beyond_wall(container: Container, position: [f32; 3]) -> f64 {
 pub(crate) fn mend(system: &System, given: &[[f32; 3]]) -> Result<Vec<[f32; 3]>, Flaw> {
     let mut positions = Vec::with_capacity(given.len());
     for (ion, (species, &position)) in system.species_of_ions().zip(given).enumerate() {
-        for Intrusion { fixed, distance, contact } in intrusions(system, species, position) {
+        for Intrusion { fixed, distance, contact, .. } in intrusions(system, species, position) {
             let (depth, hair) = (contact - distance, hair(system, contact));
             if depth > hair {
                 return Err(Flaw::InsideFixedIon { ion, fixed, depth, hair });
@@ -80,17 +80,20 @@ pub(crate) fn mend(system: &System, given: &[[f32; 3]]) -> Result<Vec<[f32; 3]>,
 /// A mobile ion inside contact with a fixed one. Lengths are in Å.
 struct Intrusion {
     fixed: usize,
+    /// From the fixed ion to the mobile one.
+    apart: [f64; 3],
     distance: f64,
     contact: f64,
 }
 
 fn intrusions(system: &System, species: usize, at: [f32; 3]) -> impl Iterator<Item = Intrusion> {
     let radius = system.species()[species].radius();
-    system.fixed_ions().iter().enumerate().filter_map(move |(fixed, ion)| {
-        let squared = squared_distance(widen(at), ion.position().into());
-        let contact = contact(radius, ion.radius());
+    system.fixed_charges().enumerate().filter_map(move |(fixed, ion)| {
+        let apart = system.container().periods().separation(widen(at), ion.position);
+        let (squared, contact) = (squared_distance(apart, [0.0; 3]), contact(radius, ion.radius));
         (squared < contact * contact).then(|| Intrusion {
             fixed,
+            apart,
             distance: squared.sqrt(),
             contact,
         })
@@ -102,10 +105,10 @@ fn least_gap(system: &System) -> f64 {
     2.0 * system.container().resolution()
 }
 
-/// `from`, moved `length` Å straight away from `other`, which is `distance` Å off.
-fn away(from: [f32; 3], other: [f64; 3], distance: f64, length: f64) -> [f32; 3] {
+/// `from`, moved `length` Å along `apart`, which is `distance` Å long.
+fn away(from: [f32; 3], apart: [f64; 3], distance: f64, length: f64) -> [f32; 3] {
     let from = widen(from);
-    [0, 1, 2].map(|axis| (from[axis] + length / distance * (from[axis] - other[axis])) as f32)
+    [0, 1, 2].map(|axis| (from[axis] + length / distance * apart[axis]) as f32)
 }
 
 /// `position` if it is inside the wall and outside the fixed ions, or else a near one that is.
@@ -115,7 +118,7 @@ fn open_site_near(system: &System, species: usize, mut position: [f32; 3]) -> Op
         if !container.contains(widen(position).into()) {
             position = container.nearest_inside(widen(position));
         }
-        let Some(Intrusion { fixed, distance, contact }) =
+        let Some(Intrusion { apart, distance, contact, .. }) =
             intrusions(system, species, position).next()
         else {
             return Some(position);
@@ -125,8 +128,7 @@ fn open_site_near(system: &System, species: usize, mut position: [f32; 3]) -> Op
         }
         // Ever harder pushes get an ion out of a narrow wedge between two obstacles.
         let length = (1.0 + 0.25 * bounce as f64) * (contact - distance + least_gap(system));
-        let centre = system.fixed_ions()[fixed].position().into();
-        position = away(position, centre, distance, length.min(2.0 * hair(system, contact)));
+        position = away(position, apart, distance, length.min(2.0 * hair(system, contact)));
     }
     None
 }
@@ -149,13 +151,14 @@ impl Push for Mender<'_> {
     fn push_apart(&mut self, first: usize, second: usize) -> Result<f64, Infallible> {
         let [a, b] = [first, second].map(|slot| self.grid.entries()[slot]);
         let contact = contact(self.grid.radius(a.species), self.grid.radius(b.species));
-        let distance = squared_distance(widen(a.position), widen(b.position)).sqrt();
+        let periods = self.system.container().periods();
+        let distance = periods.squared_distance(widen(a.position), widen(b.position)).sqrt();
         let depth = contact - distance + least_gap(self.system).max(self.clearance * contact);
         for (slot, own, other) in [(first, a, b), (second, b, a)] {
             // Ions that the wall has put on one spot have no direction to part in.
             let open = (distance > 0.0).then(|| {
-                let target =
-                    away(own.position, widen(other.position), distance, 0.5 * OVERSHOOT * depth);
+                let apart = periods.separation(widen(own.position), widen(other.position));
+                let target = away(own.position, apart, distance, 0.5 * OVERSHOOT * depth);
                 open_site_near(self.system, own.species as usize, target)
             });
             self.grid.relocate(slot, open.flatten().unwrap_or(own.position));

@@ -5,7 +5,7 @@ mod place;
 mod separate;
 
 use crate::geometry::neighbours::Neighbours;
-use crate::geometry::{contact, overlap, squared_distance, widen};
+use crate::geometry::{contact, widen};
 use crate::system::Site;
 use crate::{Error, System};
 pub(crate) use place::place;
@@ -57,25 +57,22 @@ fn find_overlap(
     least: impl Fn(f64) -> f64,
 ) -> Option<Overlap> {
     let radius = |species: usize| system.species()[species].radius();
-    let mut order: Vec<usize> = (0..system.species().len()).collect();
-    order.sort_by(|&a, &b| radius(b).total_cmp(&radius(a)));
-    system.container().assume_no_images();
+    let periods = system.container().periods();
     let mut grid = Neighbours::new(system);
     let mut near = Vec::new();
-    for species in order {
-        for ion in system.ions_of(species) {
-            grid.near(species, positions[ion], &mut near);
-            for other in near.iter().map(|&slot| grid.entries()[slot]) {
-                let contact = contact(radius(species), radius(other.species as usize));
-                if overlap(positions[ion], other.position, least(contact)) {
-                    let squared = squared_distance(widen(positions[ion]), widen(other.position));
-                    let other = other.ion as usize;
-                    let (first, second) = (ion.min(other), ion.max(other));
-                    return Some(Overlap { first, second, distance: squared.sqrt(), contact });
-                }
+    for (ion, species) in system.ions_from_largest() {
+        grid.near(species, positions[ion], &mut near);
+        for other in near.iter().map(|&slot| grid.entries()[slot]) {
+            let contact = contact(radius(species), radius(other.species as usize));
+            if periods.overlap(positions[ion], other.position, least(contact)) {
+                let squared =
+                    periods.squared_distance(widen(positions[ion]), widen(other.position));
+                let other = other.ion as usize;
+                let (first, second) = (ion.min(other), ion.max(other));
+                return Some(Overlap { first, second, distance: squared.sqrt(), contact });
             }
-            grid.insert(ion, species, positions[ion]);
         }
+        grid.insert(ion, species, positions[ion]);
     }
     None
 }

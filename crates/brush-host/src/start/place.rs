@@ -101,7 +101,8 @@ impl Push for Placer<'_> {
         let radii = [a, b].map(|entry| self.grid.radius(entry.species));
         let contact = contact(radii[0], radii[1]);
         let (from, to) = (widen(a.position), widen(b.position));
-        let distance = squared_distance(from, to).sqrt();
+        let apart = self.system.container().periods().separation(to, from);
+        let distance = squared_distance(apart, [0.0; 3]).sqrt();
         let depth = CLEARANCE - distance / contact;
         if distance == 0.0 {
             return self.scatter(first).map(|()| depth);
@@ -110,7 +111,7 @@ impl Push for Placer<'_> {
         // The smaller ion gives way more.
         let share = (radii[1] / contact).clamp(0.02, 0.98);
         for (slot, at, factor) in [(first, from, -share * gap), (second, to, (1.0 - share) * gap)] {
-            self.shift(slot, [0, 1, 2].map(|axis| at[axis] + factor * (to[axis] - from[axis])))?;
+            self.shift(slot, [0, 1, 2].map(|axis| at[axis] + factor * apart[axis]))?;
         }
         Ok(depth)
     }

@@ -2,13 +2,15 @@
 //!
 //! No live type derives its own layout. Each is converted to and from a type here, so a new field
 //! is a compile error in that conversion and never a checkpoint that fails to load. Nothing in a
-//! released version's file may change: a new layout goes into a new one.
+//! released version's file may change: a new layout goes into a new one. An enum may gain variants
+//! at its end, and then moves to the file of the version that adds them.
 //!
 //! Users put states and accumulators into attachments, and into files of their own, where no
 //! header gives a version. So each stored type must itself show which version it is.
 
 pub(crate) mod v1;
 pub(crate) mod v2;
+pub(crate) mod v3;
 
 /// Converts both ways between a live type and a stored one with the same fields, of which those
 /// after `lists` are converted item by item. `live = stored` gives a first field two names. It is

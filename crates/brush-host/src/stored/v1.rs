@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::v3::{Container, Origin};
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Species {
     pub name: String,
@@ -14,12 +16,6 @@ pub(crate) struct FixedIon {
     pub position: [f64; 3],
     pub valence: f64,
     pub radius: f64,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum Container {
-    Sphere { radius: f64 },
-    Box { size: [f64; 3] },
 }
 
 /// Without its external potential, which is code.
@@ -114,12 +110,6 @@ pub(crate) struct PairHistogram {
     pub margin: f64,
     pub bins: Bins,
     pub blocks: Blocks,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Origin {
-    Centre,
-    Wall,
 }
 
 #[derive(Serialize, Deserialize)]

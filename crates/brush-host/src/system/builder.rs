@@ -51,7 +51,7 @@ impl SystemBuilder {
         self
     }
 
-    /// Sets the wall.
+    /// Sets the container.
     pub fn container(mut self, container: Container) -> Self {
         self.size = Some(Size::Given(container));
         self
@@ -121,7 +121,8 @@ impl SystemBuilder {
         self
     }
 
-    /// Lets the charges, fixed ions included, sum to something other than zero.
+    /// Lets the charges, fixed ions included, sum to something other than zero. A periodic cell then
+    /// has a uniform background that cancels them. A slit must be neutral all the same.
     pub fn allow_net_charge(mut self, allow: bool) -> Self {
         self.allow_net_charge = allow;
         self
@@ -146,7 +147,9 @@ impl SystemBuilder {
         parts.check_ions()?;
         let bjerrum_length = self.resolve_solvent()?;
         let container = self.resolve_container(bjerrum_length).map_err(Field::Container.blame())?;
-        parts.check_charges(self.allow_net_charge)?;
+        parts.check_cell(container)?;
+        let container = parts.balance_walls(container)?;
+        parts.check_charges(self.allow_net_charge || container.surface_charge().is_some())?;
         let Self { species, counts, fixed_ions, external, .. } = self;
         let system =
             System::new((species, counts), container, bjerrum_length, fixed_ions, external);
@@ -215,13 +218,21 @@ impl SystemBuilder {
 
 impl From<System> for SystemBuilder {
     fn from(system: System) -> Self {
-        let System { species, counts, ends: _, container, bjerrum_length, fixed_ions, external } =
-            system;
+        let System {
+            species,
+            counts,
+            ends: _,
+            container,
+            bjerrum_length,
+            fixed_ions,
+            external,
+            memo: _,
+        } = system;
         let (size, solvent) =
             (Some(Size::Given(container)), Some(Solvent::BjerrumLength(bjerrum_length)));
         let builder =
             Self { species, counts, size, solvent, fixed_ions, external, allow_net_charge: false };
-        let is_charged = builder.parts().net_charge().is_some();
+        let is_charged = builder.parts().net_charge(container.wall_charge()).is_some();
         builder.allow_net_charge(is_charged)
     }
 }

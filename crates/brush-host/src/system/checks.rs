@@ -8,7 +8,7 @@ use super::{FixedIon, Species, System, SystemError};
 
 /// A range of values and its wording. These ranges keep every f32 product in the pair loops clear
 /// of overflow and underflow, which the error bounds rely on.
-pub(super) struct Limit(RangeInclusive<f64>, &'static str);
+pub(super) struct Limit(pub RangeInclusive<f64>, pub &'static str);
 
 pub(super) const POSITIVE: Limit = Limit(f64::MIN_POSITIVE..=f64::MAX, "positive and finite");
 pub(super) const SIZE: Limit = Limit(1e-3..=1e9, "between 0.001 and 1e9 Å");
@@ -37,7 +37,7 @@ pub(super) struct Parts<'a> {
 
 impl Parts<'_> {
     /// Every kind of sphere, mobile or fixed, with its valence, radius and count.
-    fn spheres(&self) -> impl Iterator<Item = (IonKind, f64, f64, usize)> {
+    pub fn spheres(&self) -> impl Iterator<Item = (IonKind, f64, f64, usize)> {
         let mobile = self.species.iter().zip(self.counts).enumerate();
         let mobile =
             mobile.map(|(i, (ion, &n))| (IonKind::Species(i), ion.valence(), ion.radius(), n));
@@ -45,7 +45,7 @@ impl Parts<'_> {
         mobile.chain(fixed.map(|(i, ion)| (IonKind::Fixed(i), ion.valence(), ion.radius(), 1)))
     }
 
-    fn label(&self, kind: IonKind) -> String {
+    pub fn label(&self, kind: IonKind) -> String {
         match kind {
             IonKind::Species(index) => format!("species {:?}", self.species[index].name()),
             IonKind::Fixed(index) => format!("fixed ion {index}"),
@@ -82,9 +82,9 @@ impl Parts<'_> {
         })
     }
 
-    /// In e, unless the charges cancel.
-    pub fn net_charge(&self) -> Option<f64> {
-        let (mut charge, mut magnitude) = (0.0, 0.0);
+    /// In e, with that of the `walls`, unless the charges cancel.
+    pub fn net_charge(&self, walls: f64) -> Option<f64> {
+        let (mut charge, mut magnitude) = (walls, walls.abs());
         for (_, valence, _, count) in self.spheres() {
             charge += count as f64 * valence;
             magnitude += count as f64 * valence.abs();
@@ -94,7 +94,7 @@ impl Parts<'_> {
     }
 
     pub fn check_charges(&self, allow_net_charge: bool) -> Result<(), Refusal> {
-        if let Some(charge) = self.net_charge().filter(|_| !allow_net_charge) {
+        if let Some(charge) = self.net_charge(0.0).filter(|_| !allow_net_charge) {
             return Err(Field::Counts.blame()(SystemError::NetCharge { charge }));
         }
         // Mobile species come first, so if any point charge of a sign can move, the first one does.

@@ -1,6 +1,7 @@
 //! Why a system was refused.
 
 use super::System;
+use super::cell::ASPECT_RATIO;
 
 /// Why a description of a system was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -80,6 +81,46 @@ pub enum SystemError {
         /// The largest half extent that would do, in Å.
         limit: f64,
     },
+    /// An ion would overlap its own image.
+    #[error(
+        "{ion} has a diameter of {diameter} Å, and would overlap its own image in a cell with an \
+         edge of {edge} Å: make every periodic edge at least that long, with more ions"
+    )]
+    #[non_exhaustive]
+    CellTooSmall {
+        /// The species or the fixed ion.
+        ion: String,
+        /// Its diameter, in Å.
+        diameter: f64,
+        /// The shortest periodic edge, in Å.
+        edge: f64,
+    },
+    /// A periodic cell or a slit is too oblong.
+    #[error(
+        "{what} is {length} Å, over {ASPECT_RATIO} times the shortest periodic edge of {edge} Å: \
+         keep the aspect ratio within {ASPECT_RATIO}"
+    )]
+    #[non_exhaustive]
+    AspectRatio {
+        /// What is too long.
+        what: String,
+        /// Its length, in Å.
+        length: f64,
+        /// The shortest periodic edge, in Å.
+        edge: f64,
+    },
+    /// The charges in a slit do not cancel those of its walls.
+    #[error(
+        "a slit must be neutral, but with its walls and any fixed ions it has {:+} e: {cure}",
+        *charge as f32
+    )]
+    #[non_exhaustive]
+    ChargedSlit {
+        /// The sum of all charges, in e.
+        charge: f64,
+        /// How many ions are missing, and the surface charges that would do instead.
+        cure: String,
+    },
 }
 
 /// A [`SystemError`], with the value to change.
@@ -115,6 +156,8 @@ pub enum Field {
     Permittivity,
     /// The container, or whatever sizes it.
     Container,
+    /// The charge on the walls of a slit.
+    SurfaceCharge,
 }
 
 impl Field {

@@ -1,6 +1,7 @@
-//! What is simulated: ions, a solvent, a wall and external fields.
+//! What is simulated: ions, a solvent, a container and external fields.
 
 mod builder;
+mod cell;
 mod checks;
 mod error;
 mod species;
@@ -15,7 +16,8 @@ use std::sync::Arc;
 use nalgebra::Point3;
 
 use crate::Error;
-use crate::geometry::{Container, ball_volume, contact, squared_distance, widen};
+use crate::ewald::Memo;
+use crate::geometry::{Container, ball_volume, contact, widen};
 pub use builder::{MOLAR, SystemBuilder};
 pub use error::{Field, IonKind, Refusal, SystemError};
 pub use species::{FixedIon, Species};
@@ -23,7 +25,7 @@ pub use species::{FixedIon, Species};
 /// A checked description of an electrolyte in the primitive model.
 ///
 /// A pair of ions has the energy `l_B z_i z_j / r` in kT, and may not come closer than
-/// `a_i + a_j`. Ions are numbered species by species, in the order the species were added.
+/// `a_i + a_j`. In a periodic [`Container`] all their images count too. Ions are numbered species by species, in the order the species were added.
 ///
 /// ```
 /// use brush_host::{Container, Species, System};
@@ -51,6 +53,7 @@ pub struct System {
     bjerrum_length: f64,
     fixed_ions: Vec<FixedIon>,
     external: External,
+    memo: Arc<Memo>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -95,7 +98,8 @@ impl System {
             Some(*end)
         });
         let ends = ends.collect();
-        Self { species, counts, ends, container, bjerrum_length, fixed_ions, external }
+        let memo = Arc::default();
+        Self { species, counts, ends, container, bjerrum_length, fixed_ions, external, memo }
     }
 
     /// The most mobile ions that a system may hold: 2²⁷, which take about 29 GB.
@@ -126,8 +130,16 @@ impl System {
 
     /// The first part in which two systems differ, as in "the counts".
     pub fn difference(&self, other: &Self) -> Option<&'static str> {
-        let Self { species, counts, ends: _, container, bjerrum_length, fixed_ions, external } =
-            self;
+        let Self {
+            species,
+            counts,
+            ends: _,
+            container,
+            bjerrum_length,
+            fixed_ions,
+            external,
+            memo: _,
+        } = self;
         let parts = [
             ("the species", *species == other.species),
             ("the counts", *counts == other.counts),
@@ -159,7 +171,7 @@ impl System {
         self.ends.last().copied().unwrap_or(0)
     }
 
-    /// The wall.
+    /// What holds the ions.
     pub fn container(&self) -> Container {
         self.container
     }
@@ -192,6 +204,10 @@ impl System {
         self.external != External::None
     }
 
+    pub(crate) fn memo(&self) -> &Memo {
+        &self.memo
+    }
+
     /// The species that have ions, with their counts.
     pub(crate) fn populations(&self) -> impl Iterator<Item = (&Species, usize)> + Clone {
         self.species.iter().zip(self.counts.iter().copied()).filter(|&(_, count)| count > 0)
@@ -206,6 +222,13 @@ impl System {
     pub(crate) fn species_of_ions(&self) -> impl Iterator<Item = usize> {
         let repeat = |(species, &count)| std::iter::repeat_n(species, count);
         self.counts.iter().enumerate().flat_map(repeat)
+    }
+
+    /// Each ion with its species, those of the largest radius first.
+    pub(crate) fn ions_from_largest(&self) -> impl Iterator<Item = (usize, usize)> {
+        let mut order = Vec::from_iter(0..self.species.len());
+        order.sort_by(|&a, &b| self.species[b].radius().total_cmp(&self.species[a].radius()));
+        order.into_iter().flat_map(|species| self.ions_of(species).map(move |ion| (ion, species)))
     }
 
     /// The edge of the cube that each ion has to itself, in Å.
@@ -223,19 +246,22 @@ impl System {
         }
         let ion = &self.species[species];
         let mut potential = 0.0;
-        for (index, fixed) in self.fixed_ions.iter().enumerate() {
-            let squared = squared_distance(point, fixed.position().into());
-            let contact = contact(ion.radius(), fixed.radius());
+        for (index, fixed) in self.fixed_charges().enumerate() {
+            let squared = self.container.periods().squared_distance(point, fixed.position);
+            let contact = contact(ion.radius(), fixed.radius);
             if squared < contact * contact {
                 return Ok(Site::InsideFixedIon(index));
             }
-            potential += fixed.valence() / squared.sqrt();
+            potential += fixed.valence / squared.sqrt();
+        }
+        if self.container.has_images() && !self.fixed_ions.is_empty() {
+            potential = self.fixed_lattice(&[position], ion.radius())[0].expect("it overlaps none");
         }
         Ok(self.self_energy(species, position, potential)?.map_or(Site::Forbidden, Site::Open))
     }
 
-    /// That energy at a position that is clear of the wall and the fixed ions, given their potential
-    /// in e/Å. `None` if the external potential is infinite.
+    /// That energy at a position that is clear of the wall and the fixed ions, given the latter's
+    /// potential in e/Å. `None` if the external potential is infinite.
     #[inline(always)]
     pub(crate) fn self_energy(
         &self,
@@ -252,6 +278,7 @@ impl System {
         if external == f64::INFINITY {
             Ok(None)
         } else if external.is_finite() {
+            let potential = potential + self.container.wall_potential(point[2]);
             Ok(Some(self.bjerrum_length * ion.valence() * potential + external))
         } else {
             Err(Error::ExternalPotential { species: ion.name().into(), position, value: external })

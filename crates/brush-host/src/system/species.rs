@@ -40,8 +40,8 @@ impl Species {
 
 /// A charged hard sphere that never moves, such as a macroion at the centre of its cell.
 ///
-/// Fixed ions may overlap each other and may stand outside the wall. Their energy with each other
-/// is a constant, and is left out of the total.
+/// Fixed ions may overlap each other and may stand outside the wall. Their energy with each other,
+/// their images and a slit's walls is a constant, and is left out of the total.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "v1::FixedIon", into = "v1::FixedIon")]
 pub struct FixedIon {

@@ -5,7 +5,7 @@ use super::error::{XyzError, XyzErrorKind, excerpt};
 use super::frame::{Frame, Row};
 use super::write::escape;
 use crate::start::mend::wall_hair;
-use crate::{Point3, Species, System};
+use crate::{FixedIon, Point3, Species, System};
 
 /// The species, if any, of each name in a frame.
 #[derive(Clone)]
@@ -197,7 +197,10 @@ impl Roster<'_> {
             // Room for f32 rounding, and for a program that rewrote the file with fewer decimals.
             let tolerance = wall_hair(system).max(1e-3 + 1e-6 * written.coords.norm());
             let position = written - Point3::from(centre).coords;
-            system.fixed_ions().iter().any(|ion| (ion.position() - position).norm() <= tolerance)
+            let periods = system.container().periods();
+            let squared =
+                |ion: &FixedIon| periods.squared_distance(ion.position().into(), position.into());
+            system.fixed_ions().iter().any(|ion| squared(ion).sqrt() <= tolerance)
         };
         let Some(row) = self.others.iter().find(|row| !is_fixed_ion(row)) else { return Ok(()) };
         if self.matching.is_marked(row) {

@@ -46,12 +46,12 @@ impl Placement {
 }
 
 /// The positions of the mobile ions from the middle of the container, none of them more than a
-/// hair outside it, and a note if the file has its origin elsewhere.
+/// hair outside it, and notes if the file has its origin elsewhere or ions had to be wrapped.
 pub(super) fn centre(
     system: &System,
     roster: &Roster,
     cell: Cell,
-) -> Result<(Vec<[f32; 3]>, Option<String>), XyzError> {
+) -> Result<(Vec<[f32; 3]>, Vec<String>), XyzError> {
     let half = system.container().half_extent();
     let placement = |centre, reason| Placement::new(system, roster, centre, reason);
     let declared = (cell.origin.is_some() || cell.diagonal.is_some()).then(|| {
@@ -69,11 +69,15 @@ pub(super) fn centre(
     // the origin around coordinates of any kind. Among equals, the first wins.
     let fits = as_written.anchored && as_written.outside == 0;
     let guesses = declared.iter().filter(|_| !fits).chain([&as_written, &from_corner]);
-    let best = guesses.min_by_key(|guess| (!guess.anchored, guess.far_outside));
+    // Any guess fits across periodic faces, so there one that needs no wrapping is better. Coordinates
+    // that were never wrapped fit none, and keep the file's own cell.
+    let wraps = |guess: &Placement| system.container().has_images() && guess.outside > 0;
+    let best = guesses.min_by_key(|guess| (!guess.anchored, guess.far_outside, wraps(guess)));
     let best = best.unwrap_or(&as_written);
     roster.check_fixed(best.centre)?;
 
-    let positions: Vec<_> = roster.mobile.iter().map(|r| best.shift(r.position.into())).collect();
+    let mut positions: Vec<_> =
+        roster.mobile.iter().map(|r| best.shift(r.position.into())).collect();
     let (container, hair) = (system.container(), wall_hair(system));
     if let Some(ion) = positions.iter().position(|&at| beyond_wall(container, at) > hair) {
         let (row, beyond) = (roster.mobile[ion], beyond_wall(container, positions[ion]));
@@ -94,7 +98,23 @@ pub(super) fn centre(
         )),
         (None, None) => None,
     };
-    Ok((positions, note))
+    let unwrapped = positions.clone();
+    container.periods().wrap_all(&mut positions);
+    let wrapped = positions.iter().zip(unwrapped).filter(|(new, old)| *new != old).count();
+    let on_wrapping = (wrapped > 0).then(|| {
+        format!("{wrapped} of the ions lay beyond a periodic face, and were wrapped into the cell")
+    });
+    let differs = |edges: &[f64; 3]| {
+        (0..3).any(|axis| {
+            container.periodic_axes()[axis] && (edges[axis] - 2.0 * half[axis]).abs() > hair
+        })
+    };
+    let on_size = cell.diagonal.filter(differs).map(|edges| {
+        let [theirs, ours] =
+            [edges, half.map(|half| 2.0 * half)].map(|edges| edges.map(|x| x as f32));
+        format!("the file's cell is {theirs:?} Å across, but the container's {ours:?} Å are used")
+    });
+    Ok((positions, [on_size, note, on_wrapping].into_iter().flatten().collect()))
 }
 
 /// What shows a wrong unit, size or origin at a glance.

@@ -7,6 +7,7 @@ use super::frame::Frame;
 use super::names::Matching;
 use super::origin;
 use super::read::frames;
+use crate::geometry::widen;
 use crate::start::Overlap;
 use crate::start::mend::{Flaw, hair, mend};
 use crate::{Point3, System};
@@ -27,7 +28,7 @@ pub struct Start {
 /// - `aliases` holds the other names of each species, in order, and may be empty. Numeric types
 ///   without one count the species in order, or are atomic numbers.
 /// - Ions that do not fit the container as written are shifted, by `Lattice` and `Origin`, or else
-///   from coordinates that run from 0 to its size.
+///   from coordinates that run from 0 to its size. Any beyond a periodic face are then wrapped.
 /// - Ions up to about 0.2 Å outside the wall or inside contact are moved clear, to the same bits on
 ///   every platform.
 ///
@@ -121,7 +122,9 @@ fn fit(
 
     let positions: Vec<Point3<f32>> = mended.into_iter().map(Into::into).collect();
     let moved = positions.iter().zip(given).filter(|&(new, old)| *new != Point3::from(old));
-    let distances = moved.map(|(new, old)| (new - Point3::from(old)).norm());
+    let periods = system.container().periods();
+    let distances =
+        moved.map(|(&new, old)| periods.squared_distance(widen(new.into()), widen(old)).sqrt());
     let (count, furthest) = distances.fold((0, 0.0), |(n, most), d| (n + 1, d.max(most)));
     let on_moves = (count > 0).then(|| {
         let ions = if count == 1 { "1 ion was".into() } else { format!("{count} ions were") };
@@ -131,6 +134,6 @@ fn fit(
              outside the wall or inside contact"
         )
     });
-    let notes = [on_frame, on_names, on_origin, on_moves].into_iter().flatten().collect();
+    let notes = on_frame.into_iter().chain(on_names).chain(on_origin).chain(on_moves).collect();
     Ok(Start { positions, notes })
 }

@@ -37,10 +37,12 @@ pub fn write(
         write!(out, "Origin=\"{:?} {:?} {:?}\" ", -x / 2.0, -y / 2.0, -z / 2.0)?;
     }
     // ASE takes a frame with a lattice for periodic unless `pbc` says otherwise.
+    let [x, y, z] =
+        system.container().periodic_axes().map(|repeats| if repeats { 'T' } else { 'F' });
     writeln!(
         out,
         "Properties=species:S:1:pos:R:3:name:S:1:initial_charges:R:1:radius:R:1{fixed_column} \
-         pbc=\"F F F\" sweep={sweep}"
+         pbc=\"{x} {y} {z}\" sweep={sweep}"
     )?;
     let (symbols, fixed_symbol) = elements::symbols(system);
     for (index, species) in system.species().iter().enumerate() {

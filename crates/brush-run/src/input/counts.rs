@@ -1,6 +1,6 @@
 //! The number of ions of each species: given, from a molarity, or from neutrality.
 
-use brush_host::{MOLAR, Species, System};
+use brush_host::{Container, MOLAR, Species, System};
 
 use super::rounding::{Wanted, cancels, neutral_counts};
 use super::table::{Table, Value};
@@ -8,6 +8,9 @@ use crate::failure::Result;
 
 /// A molarity that whole ions miss by more than this fraction gets a warning.
 const NOTABLE_MISS: f64 = 0.05;
+
+/// The same for a surface charge.
+const NOTABLE_CHANGE: f64 = 0.001;
 
 /// The one of `count`, `molarity` and `neutralize = true` that a species gives.
 pub fn amount<'t, 'a>(species: &'t Table<'a>) -> Result<&'t Value<'a>> {
@@ -24,11 +27,31 @@ pub fn amount<'t, 'a>(species: &'t Table<'a>) -> Result<&'t Value<'a>> {
 pub struct Surroundings<'t, 'a> {
     /// The value that sets the container's size.
     pub size: &'t Value<'a>,
-    /// In Å³, unless it follows from the counts.
-    pub volume: Option<f64>,
+    /// Unless its size follows from the counts.
+    pub container: Option<Container>,
     /// Of the fixed ions, in e.
     pub valences: Vec<f64>,
     pub allow_net_charge: bool,
+}
+
+impl Surroundings<'_, '_> {
+    fn slit(&self) -> Option<Container> {
+        self.container.filter(|container| container.surface_charge().is_some())
+    }
+
+    /// In e. It is seldom whole.
+    fn wall_charge(&self) -> f64 {
+        self.container.map_or(0.0, |container| container.wall_charge())
+    }
+}
+
+pub struct Counts {
+    /// Of each species.
+    pub counts: Vec<usize>,
+    /// The container, if its walls' charge had to follow whole ions.
+    pub slit: Option<Container>,
+    /// For each molarity and surface charge that whole ions miss notably.
+    pub warnings: Vec<String>,
 }
 
 /// One species, with the value that says how much of it there is.
@@ -59,10 +82,10 @@ impl<'t, 'a> Amount<'t, 'a> {
 
 fn ions_at_molarity(
     value: &Value,
-    Surroundings { size, volume, .. }: &Surroundings,
+    Surroundings { size, container, .. }: &Surroundings,
 ) -> Result<f64> {
     let molarity = value.non_negative()?;
-    let Some(volume) = volume else {
+    let Some(volume) = container.map(|container| container.volume()) else {
         let message = format!(
             "`molarity` of a species needs a container of given size, but `{}` on line {} sizes it \
              from the counts",
@@ -89,16 +112,15 @@ fn ions_at_molarity(
     }
 }
 
-/// The count of each species, and a warning for each molarity that it misses notably.
-pub fn counts(
-    tables: &[Table],
-    species: &[Species],
-    around: &Surroundings,
-) -> Result<(Vec<usize>, Vec<String>)> {
+pub fn counts(tables: &[Table], species: &[Species], around: &Surroundings) -> Result<Counts> {
     let amounts = tables.iter().zip(species).map(|(table, ion)| Amount::read(table, ion, around));
     let mut amounts = amounts.collect::<Result<Vec<_>>>()?;
     let fillers = (0..amounts.len()).filter(|&index| amounts[index].value.key == "neutralize");
     match fillers.collect::<Vec<_>>()[..] {
+        // If that fails, the library will say how many ions the slit lacks.
+        [] if around.slit().is_some() => {
+            _ = round_to_neutral(&mut amounts, around).is_ok() || round_as_salt(&mut amounts);
+        }
         [] if around.allow_net_charge => _ = round_as_salt(&mut amounts),
         [] => round_to_neutral(&mut amounts, around)?,
         [filler] => neutralize(&mut amounts, filler, around)?,
@@ -120,8 +142,35 @@ pub fn counts(
             100.0 * (count / asked - 1.0)
         )
     };
-    let warnings = amounts.iter().filter(missed).map(warn).collect();
-    Ok((amounts.iter().map(|each| each.count as usize).collect(), warnings))
+    let mut warnings = Vec::from_iter(amounts.iter().filter(missed).map(warn));
+    let slit = follow_whole_ions(&amounts, around, &mut warnings);
+    Ok(Counts { counts: amounts.iter().map(|each| each.count as usize).collect(), slit, warnings })
+}
+
+/// Where counts were chosen to cancel a slit's walls, the walls take up what whole ions leave.
+fn follow_whole_ions(
+    amounts: &[Amount],
+    around: &Surroundings,
+    warnings: &mut Vec<String>,
+) -> Option<Container> {
+    let (slit, asked) = (around.slit()?, around.wall_charge());
+    let chosen = amounts.iter().filter(|each| each.value.key != "count");
+    let slack = chosen.map(|each| 0.5 * each.species.valence().abs().max(1.0)).reduce(f64::max)?;
+    let ions = amounts.iter().map(|each| each.count * each.species.valence());
+    let cancelled = -net(ions.chain(around.valences.iter().copied()));
+    if asked == 0.0 || (cancelled - asked).abs() > slack {
+        return None;
+    }
+    let (old, slit) = (slit.surface_charge()?, slit.with_wall_charge(cancelled));
+    let new = slit.surface_charge()?;
+    if (0..2).any(|wall| (new[wall] - old[wall]).abs() > NOTABLE_CHANGE * old[wall].abs()) {
+        warnings.push(format!(
+            "`surface_charge` puts {asked:+.2} e on the walls, which whole ions cannot cancel, so it \
+             is {:?} e/Å² instead: widen the slit along x and y to come nearer",
+            new.map(|charge| charge as f32)
+        ));
+    }
+    Some(slit)
 }
 
 fn wanted(amounts: &[Amount]) -> Vec<Wanted> {
@@ -141,10 +190,12 @@ fn net(charges: impl Iterator<Item = f64>) -> f64 {
     if cancels(sum, magnitude) { 0.0 } else { sum }
 }
 
-/// The charge of the fixed ions and of the species whose counts are settled, in e.
+/// The charge of the fixed ions, of any walls to the nearest whole one, and of the species whose
+/// counts are settled, in e.
 fn settled_charge(amounts: &[Amount], around: &Surroundings) -> f64 {
     let settled = amounts.iter().filter(|each| !each.is_open());
-    net(settled.map(|s| s.count * s.species.valence()).chain(around.valences.iter().copied()))
+    let others = around.valences.iter().copied().chain([around.wall_charge().round()]);
+    net(settled.map(|s| s.count * s.species.valence()).chain(others))
 }
 
 fn asked_charge(wanted: &[Wanted]) -> f64 {
@@ -190,8 +241,13 @@ fn neutralize(amounts: &mut [Amount], filler: usize, around: &Surroundings) -> R
     let wanted = if round_as_salt(amounts) { Vec::new() } else { wanted(amounts) };
     let settled = settled_charge(amounts, around);
     let charge = wanted.iter().fold(settled, |sum, w| sum + w.ions.round() * w.valence);
-    let others = format!("the other ions, fixed ones included, have {:+} e", charge as f32);
-    let ions = -charge / valence;
+    let (walls, included) = match around.wall_charge() {
+        0.0 => (0.0, "fixed ones"),
+        walls => (walls, "fixed ones and the walls"),
+    };
+    let charge = charge + (walls - walls.round());
+    let others = format!("the other ions, {included} included, have {:+} e", charge as f32);
+    let ions = if walls == 0.0 { -charge / valence } else { (-charge / valence).round() };
     if ions < 0.0 {
         return Err(fail(format!("{others}, and its valence of {valence:+} has the same sign"))
             .help("neutralize with a species of the opposite sign"));
@@ -200,6 +256,10 @@ fn neutralize(amounts: &mut [Amount], filler: usize, around: &Surroundings) -> R
         let limit = System::MAX_IONS;
         return Err(fail(format!("{others}, which takes more than the limit of {limit} ions"))
             .help("check the valences, or lower the other amounts"));
+    }
+    if walls != 0.0 {
+        amounts[filler].count = ions;
+        return Ok(());
     }
     let counts = neutral_counts(&wanted, settled, Some(valence)).ok_or_else(|| {
         fail(format!("{others}, which takes {:?} ions of valence {valence:+}", ions as f32)).help(

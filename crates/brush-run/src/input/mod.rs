@@ -1,5 +1,6 @@
 //! The input file: read, checked and resolved.
 
+mod container;
 mod counts;
 mod names;
 pub mod resolved;
@@ -46,7 +47,15 @@ pub struct Input {
 
 impl Input {
     /// A commented example, of the paper's salt.
-    pub const TEMPLATE: &str = include_str!("template.toml");
+    pub const TEMPLATE: &str = include_str!("templates/sphere.toml");
+
+    /// A commented example for each shape of container, by its name.
+    pub const TEMPLATES: [(&str, &str); 4] = [
+        ("sphere", Self::TEMPLATE),
+        ("box", include_str!("templates/box.toml")),
+        ("periodic", include_str!("templates/periodic.toml")),
+        ("slit", include_str!("templates/slit.toml")),
+    ];
 
     /// Reads a file, and any start file that it names.
     ///
@@ -209,11 +218,9 @@ fn measurements(table: &Table, system: &System) -> Result<Measurements> {
             }
         })
     };
-    Ok(Measurements::new(
-        system,
-        pairs.build().map_err(locate)?,
-        [profile(Origin::Centre)?, profile(Origin::Wall)?],
-    ))
+    let pairs = pairs.build().map_err(locate)?;
+    let second = if system.container().has_images() { Origin::Z } else { Origin::Wall };
+    Ok(Measurements::new(system, pairs, [profile(Origin::Centre)?, profile(second)?]))
 }
 
 fn read_windows(tables: &[Table], system: &System) -> Result<Vec<Window>> {

@@ -14,10 +14,14 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
         json!({ "name": ion.name(), "valence": ion.valence(), "radius": ion.radius(), "count": count })
     });
     let container = system.container();
-    let container = match container.dimensions() {
+    let walls = container.surface_charge();
+    let mut container = match container.dimensions() {
         (key, [length]) => json!({ "shape": container.name(), key: length }),
         (key, lengths) => json!({ "shape": container.name(), key: lengths }),
     };
+    if let Some(walls) = walls {
+        container["surface_charge"] = json!(walls);
+    }
     let window = |window: &Window| {
         let (around, with) = match window.curves {
             Curves::All => (None, None),
@@ -44,7 +48,7 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
             "margin": measurements.pairs.margin(),
             "r_max": measurements.pairs.r_max(),
             "bin_width": measurements.pairs.bin_width(),
-            "profile_bin_width": measurements.profiles[0].bin_width(),
+            "profile_bin_width": measurements.profiles[1].bin_width(),
             "sample_every": settings.sample_every,
             "energy_every": settings.energy_every,
         },

@@ -31,7 +31,7 @@ pub const FIXED: Section =
     Section { header: "[[fixed]]", keys: &["position", "valence", "radius", "diameter"] };
 pub const CONTAINER: Section = Section {
     header: "[container]",
-    keys: &["shape", "radius", "size", "debye_length", "molarity"],
+    keys: &["shape", "radius", "size", "debye_length", "molarity", "surface_charge"],
 };
 pub const RUN: Section =
     Section { header: "[run]", keys: &["warmup", "sweeps", "step", "start", "association"] };

@@ -1,11 +1,9 @@
 //! The sections that describe the system.
 
-use brush_host::{
-    Container, Field, FixedIon, IonKind, Refusal, Shape, Species, System, SystemBuilder,
-    SystemError,
-};
+use brush_host::{Field, FixedIon, IonKind, Refusal, Species, System, SystemBuilder, SystemError};
 
-use super::counts::{Surroundings, amount, counts};
+use super::container::{self, Given};
+use super::counts::{Counts, Surroundings, amount, counts};
 use super::names::{self, name};
 use super::schema;
 use super::table::{Table, Value};
@@ -43,7 +41,7 @@ impl<'a> Sections<'a> {
 
     /// The value that sets the container's size.
     pub fn size(&self) -> Result<&Value<'a>> {
-        self.container.one_of(&["radius", "size", "debye_length", "molarity"], "600.0")
+        container::size(&self.container)
     }
 
     /// The line that sets how crowded the ions are, and how to give them more room.
@@ -76,10 +74,16 @@ impl<'a> Sections<'a> {
             let position = position.list("[x, y, z]", Value::number)?.into();
             builder = builder.fixed_ion(FixedIon::new(position, valence(table)?, radius(table)?));
         }
-        let (mut builder, volume) = self.container(builder)?;
+        let given = Given::read(&self.container)?;
         let valences = self.fixed.iter().map(valence).collect::<Result<_>>()?;
-        let around = Surroundings { size: self.size()?, volume, valences, allow_net_charge };
-        let (counts, mut warnings) = counts(&self.species, &species, &around)?;
+        let around = Surroundings {
+            size: self.size()?,
+            container: given.container(),
+            valences,
+            allow_net_charge,
+        };
+        let Counts { counts, slit, mut warnings } = counts(&self.species, &species, &around)?;
+        builder = slit.map_or(given, Given::Sized).apply(builder);
         for (species, count) in species.into_iter().zip(counts) {
             builder = builder.species(species, count);
         }
@@ -114,38 +118,6 @@ impl<'a> Sections<'a> {
         }
     }
 
-    /// Also returns the volume in Å³, unless it depends on the counts.
-    fn container(&self, builder: SystemBuilder) -> Result<(SystemBuilder, Option<f64>)> {
-        let size = self.size()?;
-        let given = self.container.optional("shape", |v| v.choice(&["sphere", "box", "cube"]))?;
-        let name = given.unwrap_or(if size.key == "size" { "box" } else { "sphere" });
-        let shape = if name == "sphere" { Shape::Sphere } else { Shape::Cube };
-        let wrong_key = |right: &str| {
-            size.fail(format!("`{}` contradicts the shape \"{name}\"", size.key))
-                .help(format!("give `{right}`, or change the shape"))
-        };
-        let container = match (size.key, name) {
-            ("molarity", _) => return Ok((builder.molarity(shape, size.positive()?), None)),
-            ("debye_length", _) => {
-                return Ok((builder.debye_length(shape, size.positive()?), None));
-            }
-            ("radius", "sphere") => Container::Sphere { radius: size.positive()? },
-            ("radius", _) => return Err(wrong_key("size = [x, y, z]")),
-            (_, "sphere") => return Err(wrong_key("radius")),
-            _ => {
-                let edges = match size.items() {
-                    Some(_) => size.list("[x, y, z]", Value::positive)?,
-                    None => [size.positive()?; 3],
-                };
-                if name == "cube" && edges != [edges[0]; 3] {
-                    return Err(wrong_key("size = edge"));
-                }
-                Container::Box { size: edges }
-            }
-        };
-        Ok((builder.container(container), Some(container.volume())))
-    }
-
     /// Puts the library's refusal on the line that caused it.
     fn locate(&self, Refusal { field, error, .. }: &Refusal) -> Option<Failure> {
         let table = |kind| match kind {
@@ -162,6 +134,7 @@ impl<'a> Sections<'a> {
             Field::Temperature => self.solvent.get("temperature"),
             Field::Permittivity => self.solvent.get("permittivity"),
             Field::Container => self.size().ok(),
+            Field::SurfaceCharge => self.container.get("surface_charge"),
             _ => None,
         }?;
         Some(match error {
@@ -172,6 +145,9 @@ impl<'a> Sections<'a> {
                 "give one species `neutralize = true` in place of its `count`, or put \
                  `allow_net_charge = true` at the top of the file",
             ),
+            SystemError::ChargedSlit { .. } => value
+                .fail(error)
+                .help("or give one species `neutralize = true` in place of its amount"),
             _ => value.refused(error),
         })
     }

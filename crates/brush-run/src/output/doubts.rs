@@ -27,6 +27,9 @@ pub fn warnings(results: &Results) -> Vec<String> {
     all.extend(pairs.map(|warning| format!("g(r): {warning}")));
     all.extend(bulk.map(|warning| format!("bulk: {warning}")));
     all.extend(fits.map(|warning| format!("screening: {warning}")));
+    let pressure =
+        results.slit.iter().flat_map(|slit| &slit.pressure).flat_map(|found| &found.warnings);
+    all.extend(pressure.map(|warning| format!("pressure: {warning}")));
     all.extend(profiles.take(1).map(|warning| format!("profiles: {warning}")));
     all
 }

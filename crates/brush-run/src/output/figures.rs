@@ -1,12 +1,11 @@
 //! What the report plots: the figures of the paper, as far as the run has data for them.
 
-use brush_host::Point3;
-use brush_host::analysis::{DensityProfile, Point, Tail, TailFit};
+use brush_host::analysis::{DensityProfile, Origin, Point, Tail, TailFit};
 
-use super::Results;
 use super::plot::{Axis, COLOURS, Mark, Plot, Style, Trace};
 use super::results::EnergyTrace;
 use super::rows::rounded;
+use super::{Results, slit};
 
 /// Longer curves are thinned, which keeps the file small. The CSV files hold every point.
 const MAX_MARKS: usize = 1000;
@@ -19,21 +18,25 @@ const FAINT: f64 = 0.1;
 
 const DISTANCE: Axis = Axis("r", "Å");
 const FROM_CENTRE: Axis = Axis("distance from the centre", "Å");
+pub const HEIGHT: Axis = Axis("z", "Å");
 
 pub fn all(results: &Results) -> Vec<Plot> {
     let mut plots = Vec::from(energy(results));
     plots.extend(autocorrelation(results));
     plots.extend(pair_groups(results).iter().map(|pairs| pair_correlation(results, pairs)));
     // Tails mean nothing without a uniform bulk. The charge that surrounds a macroion does.
-    if results.system.fixed_ions().is_empty() {
+    let walls = results.system.container().surface_charge().unwrap_or_default();
+    if !results.system.fixed_ions().is_empty() {
+        plots.extend(results.profiles().map(|[from_centre, _]| enclosed_charge(from_centre)));
+    } else if walls == [0.0; 2] {
         plots.extend(groups(results.species()).iter().map(|group| charge_density(results, group)));
         plots.extend(pair_groups(results).iter().map(|pairs| force_against_charge(results, pairs)));
-    } else {
-        plots.extend(results.profiles().map(|[from_centre, _]| enclosed_charge(from_centre)));
     }
     for group in groups(results.species()).into_iter().filter(|_| results.profiles().is_some()) {
         plots.extend(profiles(results, &group));
     }
+    let along_z = results.profiles().filter(|_| results.slit.is_some());
+    plots.extend(along_z.into_iter().flat_map(|[_, along_z]| slit::plots(along_z)));
     plots.retain(|plot| !plot.is_empty());
     plots
 }
@@ -47,7 +50,7 @@ fn pair_groups(results: &Results) -> Vec<Vec<(usize, usize)>> {
     groups(results.pairs())
 }
 
-fn trace(label: &str, colour: usize, style: Style, marks: impl Iterator<Item = Mark>) -> Trace {
+pub fn trace(label: &str, colour: usize, style: Style, marks: impl Iterator<Item = Mark>) -> Trace {
     let marks: Vec<Mark> =
         marks.filter(|mark| mark.x.is_finite() && mark.y < f64::INFINITY).collect();
     let stride = marks.len().div_ceil(MAX_MARKS).max(1);
@@ -58,7 +61,7 @@ fn line(label: &str, colour: usize, ends: [(f64, f64); 2]) -> Trace {
     trace(label, colour, Style::Fit, ends.into_iter().map(|(x, y)| Mark::new(x, y, 0.0)))
 }
 
-fn mark(point: &Point) -> Mark {
+pub fn mark(point: &Point) -> Mark {
     Mark::new(point.r, point.mean, point.error)
 }
 
@@ -97,7 +100,13 @@ fn energy(results: &Results) -> [Plot; 2] {
     };
     let caption = "The energy should level off well before sweep 0, where measuring starts.";
     let warm_up = plot("Warm-up", caption, |replica| &replica.warm_up);
-    let caption = "The Coulomb energy of the whole container, which includes the wall's effect.";
+    let caption = match results.system.container().periodic_axes() {
+        [false, ..] => {
+            "The Coulomb energy of the whole container, which includes the wall's effect."
+        }
+        [.., false] => "The Coulomb energy of one cell, with its images and the walls.",
+        _ => "The Coulomb energy of one cell, with its images.",
+    };
     let mut run = plot("Energy trace", caption, |replica| &replica.run);
     if let Ok(energy) = &results.energy {
         let last = shown.iter().filter_map(|r| r.run.last()).map(|(sweep, _)| *sweep).max();
@@ -143,9 +152,13 @@ fn pair_correlation(results: &Results, pairs: &[(usize, usize)]) -> Plot {
         trace(&pair_label(results, i, j), colour, Style::Dots, points.iter().map(mark))
     };
     let margin = rounded(results.measurements.pairs.margin());
+    let caption = match margin {
+        0.0 => "Around every ion.".into(),
+        _ => format!("Around ions that are at least {margin} Å from the wall."),
+    };
     Plot {
         title: "Pair correlation".into(),
-        caption: format!("Around ions that are at least {margin} Å from the wall."),
+        caption,
         x: DISTANCE,
         y: Axis("g(r)", ""),
         traces: pairs.iter().enumerate().map(curve).collect(),
@@ -252,7 +265,7 @@ fn enclosed_charge(profile: &DensityProfile) -> Plot {
     }
 }
 
-fn profiles(results: &Results, species: &[usize]) -> [Plot; 2] {
+fn profiles(results: &Results, species: &[usize]) -> Vec<Plot> {
     let container = results.system.container();
     let plot = |index: usize, reach: f64, title: &str, x| {
         let curve = |(colour, &i): (usize, &usize)| {
@@ -274,10 +287,17 @@ fn profiles(results: &Results, species: &[usize]) -> [Plot; 2] {
         let caption = "Each species' density, over its mean in the whole container.".into();
         Plot { title: title.into(), caption, x, y, traces }
     };
-    let depth = container.distance_to_wall(Point3::origin());
-    [
-        plot(0, depth, "Density profile from the centre", FROM_CENTRE),
-        // Deeper layers are small and noisy, and would hide the double layer.
-        plot(1, depth / 2.0, "Density profile from the wall", Axis("distance from the wall", "Å")),
-    ]
+    let depth = container.half_extent().into_iter().fold(f64::INFINITY, f64::min);
+    let from_centre = || plot(0, depth, "Density profile from the centre", FROM_CENTRE);
+    if results.measurements.profiles[1].origin() == Origin::Z {
+        // With images, only a fixed ion makes the centre a place like no other.
+        let around = (!results.system.fixed_ions().is_empty()).then(from_centre);
+        return around
+            .into_iter()
+            .chain([plot(1, f64::INFINITY, "Density profile along z", HEIGHT)])
+            .collect();
+    }
+    // Deeper layers are small and noisy, and would hide the double layer.
+    let from_wall = Axis("distance from the wall", "Å");
+    vec![from_centre(), plot(1, depth / 2.0, "Density profile from the wall", from_wall)]
 }

@@ -6,6 +6,7 @@ mod html;
 mod plot;
 mod results;
 mod rows;
+mod slit;
 mod summary;
 mod tables;
 
@@ -14,6 +15,7 @@ use std::io::{self, Write};
 use crate::failure::Result;
 use crate::folder::{self, Folder};
 pub use results::{Outcome, Results};
+pub use slit::Slit;
 
 impl Results {
     /// The table that closes a run, with what is missing and what to doubt.

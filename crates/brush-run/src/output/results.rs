@@ -5,8 +5,8 @@ use brush_host::analysis::{
 };
 use brush_host::{MOLAR, System};
 
-use super::doubts;
 use super::rows::rounded;
+use super::{Slit, doubts};
 use crate::failure::{Failure, Result};
 use crate::measurements::Measurements;
 use crate::record::Log;
@@ -27,6 +27,8 @@ pub struct Results {
     pub bulk: Outcome<Bulk>,
     /// The renormalized screening length, valences and permittivity.
     pub screening: Outcome<Screening>,
+    /// The pressure and the wall potentials, if the container is a slit.
+    pub slit: Option<Slit>,
     /// Every reason to doubt a result that was given, each with its cure.
     pub warnings: Vec<String>,
     pub(crate) settings: Settings,
@@ -53,10 +55,14 @@ impl Results {
         let windows = settings.windows.iter().try_fold(Windows::default(), |all, w| w.apply(all));
         let windows = windows.map_err(Failure::new)?;
         let frozen = frozen(&system, &replicas).map_or(Ok(()), Err);
-        let correlations = frozen.clone().and_then(|()| match measurements.pairs.correlations() {
-            Err(_) if settings.sample_every == 0 => Err("`sample_every` is 0".to_owned()),
-            other => other.map_err(|why| why.to_string()),
-        });
+        let sampled =
+            frozen.clone().and(match (settings.sample_every, measurements.pairs.samples()) {
+                (0, 0) => Err("`sample_every` is 0".to_owned()),
+                _ => Ok(()),
+            });
+        let slit = Slit::new(&system, &measurements, [&frozen, &sampled]);
+        let correlations =
+            sampled.and_then(|()| measurements.pairs.correlations().map_err(|why| why.to_string()));
         let pairs = || correlations.as_ref().map_err(String::clone);
         let bulk = pairs().and_then(|c| c.bulk().map_err(|why| why.to_string()));
         let screening = pairs().and_then(|c| c.screening(&windows).map_err(|why| why.to_string()));
@@ -71,6 +77,7 @@ impl Results {
             correlations,
             bulk,
             screening,
+            slit,
             warnings: Vec::new(),
         };
         results.warnings = doubts::warnings(&results);
@@ -82,7 +89,8 @@ impl Results {
         frozen(&self.system, &self.replicas)
     }
 
-    /// The density profiles from the centre and from the wall, unless some chain never moved.
+    /// The density profiles from the centre, and from the wall or, with periodic images, along z;
+    /// unless some chain never moved.
     pub fn profiles(&self) -> Option<&[DensityProfile; 2]> {
         self.frozen().is_none().then_some(&self.measurements.profiles)
     }
@@ -199,13 +207,18 @@ impl Results {
             ("energy_per_ion", self.energy.as_ref().err()),
             ("bulk", self.bulk.as_ref().err()),
             ("screening", self.screening.as_ref().err()),
+            ("slit.pressure", self.slit.as_ref().and_then(|slit| slit.pressure.as_ref().err())),
+            (
+                "slit.wall_potentials",
+                self.slit.as_ref().and_then(|slit| slit.wall_potentials.as_ref().err()),
+            ),
         ]
         .into_iter()
         .filter_map(|(key, why)| Some((key, why?)))
     }
 }
 
-fn scaled(mut estimate: Estimate, factor: f64) -> Estimate {
+pub fn scaled(mut estimate: Estimate, factor: f64) -> Estimate {
     (estimate.mean, estimate.error) = (estimate.mean * factor, estimate.error * factor);
     estimate
 }

@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use super::Results;
 
+const WALLS: [&str; 2] = ["lower", "upper"];
+
 pub struct Row {
     pub quantity: String,
     pub value: String,
@@ -52,9 +54,14 @@ pub fn system(results: &Results) -> Vec<Row> {
     let label =
         if lengths.len() == 1 { format!("{dimension} of the {shape}") } else { shape.into() };
     let lengths = Vec::from_iter(lengths.iter().map(|&length| rounded(length).to_string()));
+    let label = if container.periodic_axes() == [true; 3] { label + " cell" } else { label };
     rows.push(row(label[..1].to_uppercase() + &label[1..], lengths.join(" × "), "Å"));
+    for (wall, charge) in WALLS.into_iter().zip(container.surface_charge().into_iter().flatten()) {
+        rows.push(row(format!("Surface charge, {wall} wall"), rounded(charge), "e/Å²"));
+    }
     rows.push(row("Bjerrum length", rounded(system.bjerrum_length()), "Å"));
-    rows.push(row("Margin to the wall", rounded(results.measurements.pairs.margin()), "Å"));
+    let margin = Some(results.measurements.pairs.margin()).filter(|&margin| margin > 0.0);
+    rows.extend(margin.map(|margin| row("Margin to the wall", rounded(margin), "Å")));
     rows.push(row("Seed", results.settings.seed, ""));
     rows
 }
@@ -88,6 +95,18 @@ pub fn measured(results: &Results) -> Vec<Row> {
     }
     if let Some(time) = results.autocorrelation_time() {
         rows.push(row("Autocorrelation time of the energy", time, "sweeps"));
+    }
+    if let Some(slit) = &results.slit {
+        let ways = ["Pressure over RT", "Pressure over RT, by the contact theorem"];
+        let pressures = ways.into_iter().zip(slit.molar_pressures().into_iter().flatten());
+        rows.extend(pressures.map(|(way, pressure)| row(way, pressure, "mol/L")));
+        for (wall, potential) in WALLS.into_iter().zip(slit.wall_potentials.iter().flatten()) {
+            rows.push(row(
+                format!("Potential of the {wall} wall, from the mid-plane"),
+                potential,
+                "kT/e",
+            ));
+        }
     }
     if let Ok(bulk) = &results.bulk {
         rows.push(row("Energy per ion, bulk", bulk.energy_per_ion, "kT"));

@@ -3,7 +3,7 @@
 use brush_host::analysis::{Bulk, Screening, Tail, TailFit};
 use serde_json::{Map, Value, json};
 
-use super::Results;
+use super::{Results, Slit};
 use crate::input::resolved;
 use crate::record::Log;
 use crate::settings::Settings;
@@ -35,6 +35,7 @@ pub fn summary(results: &Results) -> Value {
         "autocorrelation_time": results.autocorrelation_time(),
         "bulk": results.bulk.as_ref().ok().map(|found| bulk(found, results)),
         "screening": results.screening.as_ref().ok().map(|found| screening(found, results)),
+        "slit": results.slit.as_ref().map(slit),
         "unavailable": Map::from_iter(unavailable),
         "warnings": results.warnings,
         "species": Vec::from_iter(results.species().map(species)),
@@ -50,6 +51,15 @@ fn bulk(bulk: &Bulk, results: &Results) -> Value {
         "contact_values": bulk.contact_values,
         "densities": results.correlations.as_ref().ok().map(|pairs| pairs.densities()),
         "molarities": results.bulk_molarities(),
+    })
+}
+
+fn slit(slit: &Slit) -> Value {
+    let pressure = |way: usize| slit.molar_pressures().map(|both| both[way]);
+    json!({
+        "pressure": pressure(0),
+        "contact_pressure": pressure(1),
+        "wall_potentials": slit.wall_potentials.as_ref().ok(),
     })
 }
 

@@ -44,7 +44,8 @@ pub fn rdf(out: &mut dyn Write, results: &Results) -> io::Result<()> {
 
 pub fn profile(out: &mut dyn Write, results: &Results) -> io::Result<()> {
     let mut csv = csv::Writer::from_writer(out);
-    for (origin, profile) in ["centre", "wall"].into_iter().zip(&results.measurements.profiles) {
+    for profile in &results.measurements.profiles {
+        let origin = profile.origin().name();
         let density =
             |i| (format!("density_{}", results.name(i)), profile.density(i).unwrap_or_default());
         let charge = profile.charge_density().unwrap_or_default();
@@ -58,6 +59,9 @@ pub fn profile(out: &mut dyn Write, results: &Results) -> io::Result<()> {
             let mut points = curves[species].1.clone();
             points.iter_mut().for_each(|p| (p.mean, p.error) = (p.mean / MOLAR, p.error / MOLAR));
             curves.push((format!("molarity_{}", results.name(species)), points));
+        }
+        if results.slit.is_some() {
+            curves.push(("potential".into(), profile.potential().unwrap_or_default()));
         }
         if origin == "centre" {
             csv.write_field("origin").map_err(cause)?;
@@ -92,19 +96,20 @@ fn header(curves: &[Curve]) -> Vec<String> {
 
 /// One row for each distance at which any curve is defined.
 fn rows(curves: &[Curve]) -> impl Iterator<Item = Vec<String>> {
-    // The bits of positive floats sort as the floats do.
+    // Bits sort as the floats do, once those of negative ones are turned over. That undoes itself.
+    let turned = |bits: i64| if bits < 0 { bits ^ i64::MAX } else { bits };
     let mut by_distance = BTreeMap::new();
     for (column, (_, points)) in curves.iter().enumerate() {
         for point in points {
-            let row =
-                by_distance.entry(point.r.to_bits()).or_insert_with(|| vec![None; curves.len()]);
+            let key = turned(point.r.to_bits() as i64);
+            let row = by_distance.entry(key).or_insert_with(|| vec![None; curves.len()]);
             row[column] = Some([point.mean, point.error]);
         }
     }
-    by_distance.into_iter().map(|(r, row)| {
+    by_distance.into_iter().map(move |(r, row)| {
         let cells =
             |cell: Option<[f64; 2]>| cell.map(|c| c.map(|x| format!("{x:?}"))).unwrap_or_default();
-        [format!("{:?}", f64::from_bits(r))]
+        [format!("{:?}", f64::from_bits(turned(r) as u64))]
             .into_iter()
             .chain(row.into_iter().flat_map(cells))
             .collect()

@@ -35,13 +35,17 @@ pub(crate) struct Counter<'a> {
     pub kinds: usize,
     /// A little beyond the last bin, so that only the binning itself decides a borderline pair.
     pub reach: f64,
+    /// How far rounding to f32 can move the image of a centre, in Å.
+    pub blur: f64,
 }
 
 impl Counter<'_> {
     /// Counts one pair in f64, in `counts[centre's species][neighbour's species][bin]`.
     #[inline(always)]
-    fn count(&self, centre: &Ion, neighbour: Ion, counts: &mut [u64]) {
-        let squared = geometry::squared_distance(widen(neighbour.position), widen(centre.position));
+    fn count(&self, (centre, shift): (&Ion, [f64; 3]), neighbour: Ion, counts: &mut [u64]) {
+        let (from, to) = (widen(centre.position), widen(neighbour.position));
+        let apart = [to[0] - from[0], to[1] - from[1], to[2] - from[2]];
+        let squared = geometry::squared_distance(apart, shift);
         let widths = squared.sqrt() / self.bins.width;
         let pair = centre.species as usize * self.kinds + neighbour.species as usize;
         let (bin, start) = (widths as u32 as usize, pair * self.stride);
@@ -88,6 +92,8 @@ impl Nearby {
 pub(crate) struct Binning<'a> {
     pub counter: &'a Counter<'a>,
     pub centres: &'a [Ion],
+    /// From the centres to the images of them that are meant, in Å.
+    pub shift: [f64; 3],
     pub candidates: &'a Nearby,
     /// Whether the candidates begin with the centres after the first. Each such pair counts once.
     pub is_mutual: bool,
@@ -99,15 +105,18 @@ impl SimdLoop for Binning<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self) {
-        let Self { counter, candidates: Nearby { axes, species, len }, counts, .. } = self;
-        let limit = S::F32::constant(1.000_001 * counter.reach * counter.reach);
+        let Self { counter, candidates: Nearby { axes, species, len }, counts, shift, .. } = self;
+        let blur = if shift == [0.0; 3] { 0.0 } else { counter.blur };
+        let limit = S::F32::constant(1.000_001 * (counter.reach + blur).powi(2));
+        let guard = 1 + (blur * f64::from(TICKS) / counter.bins.width).ceil().min(128.0) as u32;
         let per_tick = S::F32::constant(f64::from(TICKS) / counter.bins.width);
         // Squares of distances within such narrow bins could underflow in f32.
         let plain = if counter.bins.width < 1e-12 { 0..0 } else { counter.far..counter.bins.len };
         let axes = [0, 1, 2].map(|axis| &axes[axis * species.len()..]);
         let mut ticks = [0.0; WORD];
         for (index, centre) in self.centres.iter().enumerate() {
-            let point = splat_point::<S::F32>(centre.position);
+            let image = |axis: usize| (f64::from(centre.position[axis]) + shift[axis]) as f32;
+            let point = splat_point::<S::F32>([image(0), image(1), image(2)]);
             let own = centre.species as usize * counter.kinds * counter.stride;
             for start in (0..*len).step_by(WORD) {
                 let (left, mut within) = (WORD.min(len - start), 0);
@@ -132,11 +141,15 @@ impl SimdLoop for Binning<'_> {
                 for lane in bits(within) {
                     let (tick, slot) = (ticks[lane] as u32, lane % WORD);
                     let bin = (tick / TICKS) as usize;
-                    if plain.contains(&bin) && (1..TICKS - 1).contains(&(tick % TICKS)) {
+                    if plain.contains(&bin) && (guard..TICKS - guard).contains(&(tick % TICKS)) {
                         counts[own + species[slot] as usize * counter.stride + bin] += 1;
                     } else {
                         let position = word.map(|axis| axis[slot]);
-                        counter.count(centre, Ion { position, species: species[slot] }, counts);
+                        counter.count(
+                            (centre, shift),
+                            Ion { position, species: species[slot] },
+                            counts,
+                        );
                     }
                 }
             }

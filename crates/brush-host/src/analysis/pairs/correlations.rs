@@ -14,7 +14,8 @@ use crate::analysis::statistics::estimate::{Estimate, Jackknife, Point};
 #[derive(Clone, Debug)]
 pub struct Correlations {
     pub(crate) system: System,
-    /// In Å. Infinite for a table, which has no wall.
+    /// How far the centres are from any wall, and from halfway to their images, in Å. Infinite for a
+    /// table, which has neither.
     pub(crate) margin: f64,
     pub(crate) bins: Bins,
     /// g as `[i][j][bin]`, the interior densities in Å⁻³, and then g in any contact bins.
@@ -172,17 +173,24 @@ impl Correlations {
     }
 
     /// Checks that g(r) is that of a bulk, resolved, and known over `range` correlation lengths
-    /// around centres that are `margin` of them from the wall.
+    /// around centres that are `margin` of them from the wall, and from halfway to their images.
     pub(crate) fn require(&self, margin: f64, range: f64) -> Result<(), Unavailable> {
         if !self.system.is_uniform() {
             return Err(Unavailable::Inhomogeneous);
+        }
+        let container = self.system.container();
+        if container.surface_charge().is_some_and(|walls| walls != [0.0; 2]) {
+            return Err(Unavailable::ChargedWalls);
         }
         if self.system.debye_length().is_some() && !self.system.is_salt() {
             return Err(Unavailable::NoSalt);
         }
         let scale = self.system.correlation_length();
         if self.margin < margin * scale {
-            let needed = margin * scale;
+            let (needed, edge) = (margin * scale, container.shortest_period());
+            if edge < 2.0 * needed {
+                return Err(Unavailable::CellTooSmall { edge, needed: 2.0 * needed });
+            }
             return Err(Unavailable::ContainerTooSmall { margin: self.margin, needed });
         }
         if self.bins.end() < range * scale {

@@ -17,6 +17,7 @@ use crate::{Simulation, System};
 const MAX_BINS: usize = 4096;
 
 /// Counts of the ions at each distance from the *centres*: the ions at least a margin from the wall.
+/// In a periodic cell every ion is one.
 ///
 /// A sample costs O(N). The counts are 64-bit and are kept in at most 64 blocks of consecutive
 /// samples, from which [`Correlations`] takes its errors.
@@ -68,12 +69,15 @@ impl PairHistogramBuilder {
     /// Ions nearer the wall than this, in Å, are not centres.
     ///
     /// The default is 10 λ, or `r_max / 0.7` if that is more, but at most 0.6 of the way to the
-    /// middle unless `r_max` needs it.
+    /// middle unless `r_max` needs it. A periodic cell has no wall, and a margin of zero.
     pub fn margin(self, margin: f64) -> Self {
         Self { margin: Some(margin), ..self }
     }
 
     /// The range of g(r), in Å: at most the margin, and by default 0.7 of it.
+    ///
+    /// With periodic images it is at most half the shortest period. In a periodic cell the default is
+    /// 7 λ, as far as that allows.
     pub fn r_max(self, r_max: f64) -> Self {
         Self { r_max: Some(r_max), ..self }
     }
@@ -88,15 +92,43 @@ impl PairHistogramBuilder {
     /// # Errors
     ///
     /// Unless `0 < bin_width ≤ r_max ≤ margin <` the distance from the middle to the wall, with at
-    /// most 4,096 bins, and 262,144 over all ordered pairs of species.
+    /// most 4,096 bins, and 262,144 over all ordered pairs of species. In a periodic cell only
+    /// `r_max` is limited, and there can be no margin.
     pub fn build(self) -> Result<PairHistogram, AnalysisError> {
-        let system = self.system;
+        let system = &self.system;
         let most_bins = MAX_BINS.min(MAX_COUNTS / system.kinds().pow(2));
         if most_bins == 0 {
             let (found, limit) = (system.kinds(), MAX_COUNTS.isqrt());
             return Err(AnalysisError::TooManySpecies { found, limit });
         }
-        let inradius = system.inradius();
+        let scale = Some(system.correlation_length()).filter(|&s| s > 0.0);
+        let scale = scale.unwrap_or(system.inradius().min(system.container().reach()));
+        let halfway = 0.5 * system.container().shortest_period();
+        if let Some(value) = self.r_max.filter(|&r_max| r_max > halfway) {
+            let cure = format!("give at most {halfway} Å, half the cell, or use more ions");
+            return Err(AnalysisError::Setting { name: "r_max", value, cure });
+        }
+        let (margin, r_max) = match (system.inradius().is_finite(), self.margin) {
+            (true, _) => self.within_walls(scale)?,
+            (false, None | Some(0.0)) => {
+                (0.0, AnalysisError::check_length("r_max", self.r_max.unwrap_or(7.0 * scale))?)
+            }
+            (false, Some(value)) => {
+                let cure = "leave it out, since a periodic cell has no wall".into();
+                return Err(AnalysisError::Setting { name: "margin", value, cure });
+            }
+        };
+        let r_max = r_max.min(halfway);
+        let width = self.bin_width.unwrap_or_else(|| {
+            default_width(system, scale, r_max).max(r_max / most_bins.min(1000) as f64)
+        });
+        let bins = Bins::new(r_max, width, most_bins)?;
+        Ok(PairHistogram { system: self.system, margin, bins, blocks: SampleBlocks::new() })
+    }
+
+    /// The margin and the range in Å, for correlations that decay on this `scale`.
+    fn within_walls(&self, scale: f64) -> Result<(f64, f64), AnalysisError> {
+        let inradius = self.system.inradius();
         for (name, value) in [("margin", self.margin), ("r_max", self.r_max)] {
             let Some(value) = value else { continue };
             if AnalysisError::check_length(name, value)? >= inradius {
@@ -104,8 +136,6 @@ impl PairHistogramBuilder {
                 return Err(AnalysisError::Setting { name, value, cure });
             }
         }
-
-        let scale = Some(system.correlation_length()).filter(|&s| s > 0.0).unwrap_or(inradius);
         let asked = self.r_max.unwrap_or(0.0);
         let default = (10.0 * scale).max(asked / 0.7).min(0.6 * inradius).max(asked);
         let margin = self.margin.unwrap_or(default);
@@ -114,11 +144,7 @@ impl PairHistogramBuilder {
             let cure = format!("give at most the margin of {margin} Å, or raise the margin");
             return Err(AnalysisError::Setting { name: "r_max", value: r_max, cure });
         }
-        let width = self.bin_width.unwrap_or_else(|| {
-            default_width(&system, scale, r_max).max(r_max / most_bins.min(1000) as f64)
-        });
-        let bins = Bins::new(r_max, width, most_bins)?;
-        Ok(PairHistogram { system, margin, bins, blocks: SampleBlocks::new() })
+        Ok((margin, r_max))
     }
 }
 
@@ -205,7 +231,6 @@ impl PairHistogram {
 
     fn count(&mut self, positions: &[Point3<f32>], engine: &Engine) -> Result<(), AnalysisError> {
         let (container, kinds) = (self.system.container(), self.system.kinds());
-        container.assume_no_images();
         let layers = Layers::new(self.margin, self.r_max());
         let layer_of = self.system.bin_each(
             engine,
@@ -224,13 +249,12 @@ impl PairHistogram {
             let species = ends.partition_point(|&end| end <= index) as u32;
             (Ion { position: positions[index].into(), species }, role(layer_of[index] as usize))
         };
-        let half_extent = container.half_extent();
         // Hundreds of species have no room for contact bins.
         let fine = if kinds * kinds * CONTACT_BINS <= MAX_COUNTS { kinds * kinds } else { 0 };
         let near = |pair| ContactBins::new(&self.system, self.bins, pair / kinds, pair % kinds);
         let near: Vec<_> = (0..fine).map(near).collect();
         let (ions, bins) = ((positions.len(), ion), (self.bins, &near[..]));
-        self.blocks.push(count_pairs(engine, ions, half_extent, kinds, bins, &by_layer));
+        self.blocks.push(count_pairs(engine, ions, container, kinds, bins, &by_layer));
         Ok(())
     }
 
@@ -266,9 +290,14 @@ impl PairHistogram {
         let ordinary = (kinds * self.bins.len + 1) * kinds;
         let (tables, warning) = self.blocks.jackknife(ordinary, |block| normalisation.table(block));
         let is_slow = (ordinary - kinds..ordinary).any(|density| tables.is_slow(|t| t[density]));
+        let halfway = 0.5 * self.system.container().shortest_period();
         Ok(Correlations {
             system: self.system.clone(),
-            margin: self.margin,
+            margin: if self.system.inradius().is_finite() {
+                self.margin.min(halfway)
+            } else {
+                halfway
+            },
             bins: self.bins,
             tables,
             resolution,

@@ -197,7 +197,7 @@ impl<'a> Normalisation<'a> {
         let system = self.system;
         system.debye_length().map_or(0.0, |length| {
             // No cloud forms in a container smaller than the Debye length. The onset is that in a
-            // closed sphere.
+            // closed sphere. In a periodic cell the cloud is always whole, spread over the images.
             let formed = 1.0 - (-0.1 * (system.inradius() / length).powi(2)).exp();
             let beyond = (1.0 + r / length) * (-r / length).exp();
             -formed * beyond * system.valence(i) * system.valence(j) / system.squared_charge()

@@ -7,9 +7,10 @@ use bytemuck::Zeroable;
 
 use super::binning::{Binning, Counter, Nearby};
 use super::shells::{CONTACT_BINS, ContactBins};
+use crate::Container;
 use crate::analysis::bins::Bins;
 use crate::engine::Engine;
-use crate::geometry::{Columns, widen};
+use crate::geometry::{Columns, Periods, widen};
 
 /// Ions that a thread takes at a time: enough work to pay for waking it.
 const SHARE: usize = 128;
@@ -34,6 +35,7 @@ pub(crate) enum Role {
 
 struct Search<'a> {
     engine: &'a Engine,
+    periods: Periods,
     columns: Columns,
     /// By role, then by column, then by x.
     ions: Vec<Ion>,
@@ -43,24 +45,52 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Adds to `counts` the ions of one role that are near a `party` of centres. Of the centres,
-    /// only each one's later ones count.
-    fn count(&self, party: Range<usize>, role: Role, candidates: &mut Nearby, counts: &mut [u64]) {
-        let (columns, counter, reach) = (&self.columns, &self.counter, self.counter.reach);
-        let (first, centres) = (party.start + 1, &self.ions[party]);
+    /// Adds the ions that are near a `party` of centres, or near its images, to the counts of other
+    /// centres and to those of mere neighbours. Each pair of centres is found once.
+    fn count(
+        &self,
+        party: Range<usize>,
+        candidates: &mut Nearby,
+        [mutual, others]: [&mut [u64]; 2],
+    ) {
         let mut extent = [[f64::MAX, f64::MIN]; 3];
-        for ion in centres {
+        for ion in &self.ions[party.clone()] {
             for ([low, high], at) in extent.iter_mut().zip(widen(ion.position)) {
                 (*low, *high) =
                     (if at < *low { at } else { *low }, if at > *high { at } else { *high });
             }
         }
-        let mut is_mutual = matches!(role, Role::Centre);
+        self.periods.shifts(extent, self.counter.reach, |shift| {
+            let image = (shift, [0, 1, 2].map(|axis| extent[axis].map(|end| end + shift[axis])));
+            // The other centre of a pair finds it by the opposite shift.
+            if shift >= [0.0; 3] {
+                self.count_image(party.clone(), image, Role::Centre, candidates, mutual);
+            }
+            self.count_image(party.clone(), image, Role::Neighbour, candidates, others);
+        });
+    }
+
+    /// The same for one role and one image, given by its shift and its extent along each axis. Where
+    /// there is no shift, only each centre's later ones count.
+    fn count_image(
+        &self,
+        party: Range<usize>,
+        (shift, extent): ([f64; 3], [[f64; 2]; 3]),
+        role: Role,
+        candidates: &mut Nearby,
+        counts: &mut [u64],
+    ) {
+        let (columns, counter, reach) = (&self.columns, &self.counter, self.counter.reach);
+        let starts = &self.starts[role as usize * columns.count()..];
+        if starts[0] == starts[columns.count()] {
+            return;
+        }
+        let mut is_mutual = matches!(role, Role::Centre) && shift == [0.0; 3];
+        let (first, centres) = (if is_mutual { party.start + 1 } else { 0 }, &self.ions[party]);
         let mut bin = |candidates: &mut Nearby| {
-            self.engine.run(Binning { counter, centres, candidates, is_mutual, counts });
+            self.engine.run(Binning { counter, centres, shift, candidates, is_mutual, counts });
             (candidates.len, is_mutual) = (0, false);
         };
-        let starts = &self.starts[role as usize * columns.count()..];
         columns.near([extent[1], extent[2]], reach, |column, chord| {
             let later = first.max(starts[column] as usize)..starts[column + 1] as usize;
             if later.is_empty() {
@@ -99,8 +129,7 @@ impl Search<'_> {
             let mut rest = start..centres.min(start + SHARE);
             while !rest.is_empty() {
                 let party = self.party(rest.clone());
-                self.count(party.clone(), Role::Centre, candidates, mutual);
-                self.count(party.clone(), Role::Neighbour, candidates, others);
+                self.count(party.clone(), candidates, [mutual, others]);
                 rest.start = party.end;
             }
         };
@@ -128,13 +157,13 @@ fn add(sums: &mut [u64], counts: &[u64]) {
 pub(crate) fn count_pairs(
     engine: &Engine,
     (count, ion): (usize, impl Fn(usize) -> (Ion, Role) + Sync),
-    half_extent: [f64; 3],
+    container: Container,
     kinds: usize,
     (bins, near): (Bins, &[ContactBins]),
     between: &[u64],
 ) -> Vec<u64> {
-    let reach = bins.end() + 1e-9 * half_extent.into_iter().fold(0.0, f64::max);
-    let columns = Columns::new(half_extent, 0.5 * reach, count / 16);
+    let (reach, periods) = (bins.end() + 1e-9 * container.reach(), container.periods());
+    let columns = Columns::new(container.half_extent(), 0.5 * reach, count / 16);
     let used = Role::Unused as usize * columns.count();
     let key = |index| {
         let (ion, role) = ion(index);
@@ -149,8 +178,9 @@ pub(crate) fn count_pairs(
 
     let far = near.iter().map(|near| near.end).max().unwrap_or(0);
     let stride = bins.len + if near.is_empty() { 0 } else { CONTACT_BINS };
-    let counter = Counter { bins, near, far, stride, kinds, reach };
-    let counts = Search { engine, columns, ions, starts, counter }.count_all();
+    let blur = container.resolution() + reach * f64::from(f32::EPSILON);
+    let counter = Counter { bins, near, far, stride, kinds, reach, blur };
+    let counts = Search { engine, periods, columns, ions, starts, counter }.count_all();
     let mut all = Vec::with_capacity(counts.len() + between.len());
     counts.chunks(stride).for_each(|pair| all.extend_from_slice(&pair[..bins.len]));
     all.extend_from_slice(between);

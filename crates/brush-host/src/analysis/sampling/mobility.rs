@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::System;
 use crate::analysis::error::{AnalysisError, Warning};
-use crate::geometry::{either, squared_distance, widen};
+use crate::geometry::{either, widen};
 use crate::stored::{stored_as, v2};
 
 /// The most ions of a species that are followed.
@@ -70,7 +70,7 @@ impl Mobility {
     pub fn sample(&mut self, positions: &[Point3<f32>]) -> Result<(), AnalysisError> {
         self.system.check_count(positions)?;
         let mut anchors = &mut self.anchors[..];
-        let mut first = Vec::new();
+        let (mut first, periods) = (Vec::new(), self.system.container().periods());
         for (species, ions) in
             self.system.ions_by_species().enumerate().filter(|(_, ions)| !ions.is_empty())
         {
@@ -83,7 +83,7 @@ impl Mobility {
             };
             let mut journeys = 0;
             for (anchor, position) in own.iter_mut().zip(followed) {
-                let squared = squared_distance(widen(*anchor), widen(position));
+                let squared = periods.squared_distance(widen(*anchor), widen(position));
                 let arrived = squared * squared * squared > cube * cube;
                 // Half of all ions may have, so a branch could not be foreseen.
                 *anchor = either(arrived, position, *anchor);

@@ -6,9 +6,9 @@
 
 use std::f64::consts::PI;
 
-use crate::System;
 use crate::analysis::error::Warning;
 use crate::analysis::pairs::shells::volume_between;
+use crate::{Container, System};
 
 /// A run has sampled pairing if it lasts this many relaxation times,
 const TIMES: f64 = 50.0;
@@ -165,7 +165,7 @@ fn cuts_at(system: &System, kinds: [Kind; 2], length: f64) -> Vec<Cut> {
         let crossings = |step: f64| {
             let reach = step / volume_between([0.0, 1.0]).cbrt();
             let hits = |r| (shared(cut, reach, r) - shared(contact, reach, r)) / step.powi(3);
-            weigh([cut, cut + reach], &hits) * inside_wall(step, volume.cbrt())
+            weigh([cut, cut + reach], &hits) * inside_wall(step, system.container())
         };
         let rate = kinds.iter().filter_map(|kind| kind.step).map(crossings).sum::<f64>() / inside;
         Cut { most, bound, depth: weigh([contact, cut], &depth) / inside, rate }
@@ -190,8 +190,11 @@ fn shared(a: f64, b: f64, distance: f64) -> f64 {
         / (12.0 * distance)
 }
 
-/// The share of trials that stay within a cube of this `edge`.
-fn inside_wall(step: f64, edge: f64) -> f64 {
+/// The share of trials that stay within the walls. A closed container is taken for a cube.
+fn inside_wall(step: f64, container: Container) -> f64 {
+    let walls = container.periodic_axes().iter().filter(|&&repeats| !repeats).count() as i32;
+    let edge =
+        if walls == 3 { container.volume().cbrt() } else { 2.0 * container.half_extent()[2] };
     let along_one_axis = if step < 2.0 * edge { 1.0 - 0.25 * step / edge } else { edge / step };
-    along_one_axis.powi(3)
+    along_one_axis.powi(walls)
 }

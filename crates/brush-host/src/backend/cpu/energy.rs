@@ -51,8 +51,7 @@ pub(super) fn rough<P: Real>(engine: &Engine, ions: &Ions, positions: &[[f32; 3]
 
 /// The bound in kT that [`rough`] has in f32, for ions spread evenly over a ball of this volume.
 pub(super) fn narrow_bound(system: &System) -> f64 {
-    let charge: f64 =
-        system.populations().map(|(ion, count)| ion.valence().abs() * count as f64).sum();
+    let charge = system.total_magnitude();
     let radius = libm::cbrt(0.75 / PI * system.container().volume());
     rounding_bound::<f32>(
         rough::ROUNDINGS,

@@ -16,8 +16,8 @@ use crate::geometry::{contact, squared_distance, widen};
 use crate::simd::{MAX_LANES, Simd, SimdLoop};
 use crate::{Bounded, FixedIon};
 
-/// What a spherical probe meets at a point. One with the radius [`POINT`] touches only an ion at
-/// that very point.
+/// What a spherical probe meets at a point. One of the radius `POINT` touches only an ion at that
+/// very point.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Felt {
     /// `Σ z/r` in e/Å, over the ions that it does not touch.
@@ -31,9 +31,6 @@ impl Felt {
         (!self.touches).then_some(self.potential.value)
     }
 }
-
-/// The radius of a probe that passes through hard cores.
-pub(crate) const POINT: f64 = f64::NEG_INFINITY;
 
 impl Engine {
     /// What the fixed ions do to a probe of this radius at each point.

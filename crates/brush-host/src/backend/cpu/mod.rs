@@ -6,6 +6,7 @@ mod field;
 mod hosts;
 mod packed;
 mod pairs;
+mod periodic;
 mod rough;
 mod rounding;
 mod tree;
@@ -16,9 +17,11 @@ use std::sync::Arc;
 
 use super::{Decide, Ions, Move, Sweep};
 use crate::engine::Engine;
+use crate::geometry::POINT;
 use crate::simd::MAX_LANES;
 use crate::{Bounded, Error, Species, System};
-pub(crate) use field::{Felt, POINT};
+pub(crate) use field::Felt;
+pub(super) use periodic::Periodic;
 use tree::Layout;
 
 /// How the pairs of a trial are summed. All give the same chain.
@@ -31,13 +34,16 @@ pub enum Summation {
     /// The fastest for the system at hand. Where that depends on the machine, it is timed.
     #[default]
     Auto,
-    /// Every pair in f64: O(N²) per sweep.
+    /// Every pair in f64, with all its images if there are any: O(N²) per sweep.
     Direct,
     /// Every pair in f32, falling back to f64: O(N²) per sweep.
     Filtered,
     /// An octree of multipoles, falling back to higher orders and then to f64: O(N log N). Only the
     /// CPU has it.
     Tree,
+    /// Neighbours in f32 and waves in f64, falling back to a longer reach and then to the converged
+    /// sum: O(N^1.5). It is for periodic cells and slits, which have only this and `Direct`.
+    Ewald,
 }
 
 impl fmt::Display for Summation {
@@ -144,6 +150,10 @@ pub(crate) fn bounded_energy(
     positions: &[[f32; 3]],
     may_be_rough: bool,
 ) -> Bounded {
+    if system.container().has_images() {
+        let may_be_rough = may_be_rough || positions.len() > EXACT_ENERGY_LIMIT;
+        return periodic::energy(engine, system, positions, may_be_rough);
+    }
     let tolerance = ENERGY_TOLERANCE * fluctuation(system);
     if positions.len() > EXACT_ENERGY_LIMIT {
         tree::energy(engine, system, ions, positions, tolerance)

@@ -134,4 +134,10 @@ pub enum CudaError {
          exclusive mode, or its compute mode is prohibited; see nvidia-smi, or choose another device"
     )]
     Busy,
+    /// The container is a periodic cell or a slit.
+    #[error(
+        "the GPU has no kernels for periodic cells or slits: \
+         choose the cpu back end, or leave the back end on auto"
+    )]
+    Images,
 }

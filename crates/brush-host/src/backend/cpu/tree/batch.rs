@@ -2,13 +2,13 @@
 
 use bytemuck::Zeroable;
 
-use super::super::POINT;
 use super::near::{Query, Reading, Room};
 use super::octree::{Octree, STAGES};
 use super::walk::{Lists, PARTY};
 use crate::Bounded;
 use crate::backend::{Ions, Move, Sweep, Tier};
 use crate::engine::Engine;
+use crate::geometry::POINT;
 use crate::geometry::widen;
 
 /// Trials are numbered by their *slot*. The tree holds all ions as they stood before the first.
@@ -111,7 +111,7 @@ impl<'a> Batch<'a> {
     pub fn settled(&self, slot: usize, trial: &Trial, earlier: Bounded) -> Option<Move> {
         let change = self.change(slot, trial, earlier);
         let accepted = change.is_below(self.sweep.thresholds[self.members[slot]])?;
-        Some(Move { accepted, change, tier: Tier::Tree(trial.stages[0].max(trial.stages[1])) })
+        Some(Move { accepted, change, tier: Tier::Stage(trial.stages[0].max(trial.stages[1])) })
     }
 
     /// Reads the `doubtful` trials at later stages, until each is settled or has none left. They

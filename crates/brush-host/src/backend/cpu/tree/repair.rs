@@ -98,7 +98,7 @@ impl Batch<'_> {
     ) -> Move {
         loop {
             let Some(earlier) = self.earlier(slot, &trials[slot], wrong, moves) else {
-                return Move { tier: Tier::Tree(0), ..Move::REJECTED };
+                return Move { tier: Tier::Stage(0), ..Move::REJECTED };
             };
             let settled = self.settled(slot, &trials[slot], earlier).or_else(|| {
                 self.prove(engine, trials, vec![(slot, earlier)]);

@@ -130,7 +130,7 @@ fn every_trial_is_within_its_first_bound() {
             for engine in engines() {
                 // No trial is in doubt, so each reports its first estimate.
                 for (outcome, used) in script.play(&case, engine, summation, |_, _| 1e100) {
-                    assert!(matches!(outcome.tier, Tier::Filtered | Tier::Tree(0)));
+                    assert!(matches!(outcome.tier, Tier::Filtered | Tier::Stage(0)));
                     *worst = worst.max(used);
                 }
             }
@@ -189,7 +189,11 @@ fn wrong_guesses_are_repaired_wherever_they_fall() {
                 Err(_) => 1.5 * first[ion].0.change.bound + 2.0 * exact.bound + 1e-300,
             };
             let moves = script.play(&case, engine(), Summation::Tree, margin);
-            assert!(planted.iter().all(|&ion| moves[ion].0.tier != Tier::Tree(0)), "{}", case.name);
+            assert!(
+                planted.iter().all(|&ion| moves[ion].0.tier != Tier::Stage(0)),
+                "{}",
+                case.name
+            );
         }
     }
     assert!(misled > 1000, "only {misled} guesses could be made wrong");

@@ -1,0 +1,154 @@
+//! The waves that a sum keeps, the weight of each, and a bound on all the others.
+//!
+//! The pair potential is even along each axis, so it is a sum of products of three cosines. With
+//! `cos k(a − b) = cos ka cos kb + sin ka sin kb`, a wave is a product of three *factors*, one for
+//! each axis. Factor 0 is 1, and factors 2n − 1 and 2n are the cosine and the sine of harmonic n.
+
+use std::cmp::Reverse;
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Lattice;
+use super::window::Window;
+
+/// The rows of a block, and the numbers in a line.
+pub(super) const SIDE: usize = 8;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Line(pub [f64; SIDE]);
+
+/// A number for each of eight rows and eight factors along z.
+pub(super) type Block = [Line; SIDE];
+
+/// Eight rows of waves. Those in a row share their factors along x and y.
+pub(super) struct Tile {
+    /// Each row's two factors, as places in a table of all. A spare row has no weight.
+    pub rows: [[usize; 2]; SIDE],
+    /// The factors along z in its longest row.
+    pub len: usize,
+    pub blocks: Range<usize>,
+}
+
+/// All waves up to a wave number.
+pub(super) struct Modes {
+    is_slit: bool,
+    /// In Å. A slit's along z is twice the distance out to which the sum is right.
+    pub periods: [f64; 3],
+    /// In Å⁻¹.
+    limit: f64,
+    /// Where each axis has its factors in a table of all. Those along z fill whole lines.
+    pub factors: [Range<usize>; 3],
+    /// The factors of each row along x and y, and its number of them along z: the longest first.
+    rows: Vec<[usize; 3]>,
+    pub tiles: Vec<Tile>,
+}
+
+impl Modes {
+    /// For wave numbers up to `limit`, and windows of at most this `reach`.
+    pub fn new(lattice: Lattice, limit: f64, reach: f64) -> Self {
+        let (is_slit, periods) = (lattice.is_slit, lattice.periods_of_waves(reach));
+        let factors = |harmonic: usize| (2 * harmonic).saturating_sub(1)..=2 * harmonic;
+        let mut rows = Vec::new();
+        for [x, y, z] in columns(periods, limit) {
+            rows.extend(factors(x).flat_map(|x| factors(y).map(move |y| [x, y, 2 * z + 1])));
+        }
+        rows.sort_by_key(|row| Reverse(row[2]));
+        let most = |axis: usize| rows.iter().map(|row| row[axis]).max().unwrap_or(0);
+        let (first_y, first_z) = (most(0) + 1, most(0) + most(1) + 2);
+        let factors =
+            [0..first_y, first_y..first_z, first_z..first_z + most(2).next_multiple_of(SIDE)];
+        let mut end = 0;
+        let tile = |rows: &[[usize; 3]]| {
+            let (start, len) = (end, rows[0][2]);
+            end += len.div_ceil(SIDE);
+            let row = |row: usize| rows.get(row).map_or([0; 2], |&[x, y, _]| [x, first_y + y]);
+            Tile { rows: std::array::from_fn(row), len, blocks: start..end }
+        };
+        let tiles = rows.chunks(SIDE).map(tile).collect();
+        Self { is_slit, periods, limit, factors, rows, tiles }
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.tiles.last().map_or(0, |tile| tile.blocks.end)
+    }
+
+    /// The weight of each wave in the smooth part of the pair potential, and the sum of the sizes
+    /// of all coefficients, in Å⁻¹.
+    pub fn weights(&self, window: &Window) -> (Vec<Block>, f64) {
+        let (mut weights, mut total) = (vec![Block::default(); self.blocks()], 0.0);
+        for (tile, rows) in self.tiles.iter().zip(self.rows.chunks(SIDE)) {
+            for (row, &[x, y, len]) in rows.iter().enumerate() {
+                for z in 0..len {
+                    let weight = self.coefficient(window, [x, y, z].map(|at| at.div_ceil(2)));
+                    weights[tile.blocks.start + z / SIDE][row].0[z % SIDE] = weight;
+                    // One of the products with these harmonics has even factors only.
+                    total += if (x | y | z) % 2 == 0 { weight.abs() } else { 0.0 };
+                }
+            }
+        }
+        (weights, total)
+    }
+
+    /// A bound on all that the waves beyond the limit add to one pair's potential, in Å⁻¹. The
+    /// limit must be at least the window's `β / reach`.
+    pub fn tail(&self, window: &Window) -> f64 {
+        let (far, mut sum) = (2.0 * self.limit, 0.0);
+        for [x, y, last] in columns(self.periods, (1.0 + 1e-9) * far) {
+            let first = last_harmonic(self.periods, self.limit, [x, y]).map_or(0, |kept| kept + 1);
+            sum += (first..=last).map(|z| self.coefficient(window, [x, y, z]).abs()).sum::<f64>();
+        }
+        // Further out the coefficients fall at least as k⁻⁴. Summing that by parts takes the number
+        // of waves within each k, whose term in kⁿ then counts 4 / (4 − n) times.
+        let counts = cells_touched(self.periods.map(|period| far * period / TAU));
+        let beyond: f64 = (0..4).map(|n| counts[n] * 4.0 / (4 - n) as f64).sum();
+        let most = if self.is_slit { 2.0 } else { 1.0 } * window.envelope(far * far);
+        1.001 * (sum + beyond * most * 4.0 * PI / (self.volume() * far * far))
+    }
+
+    fn volume(&self) -> f64 {
+        self.periods.iter().product()
+    }
+
+    /// That of the product of three cosines with these harmonics, in Å⁻¹.
+    fn coefficient(&self, window: &Window, harmonics: [usize; 3]) -> f64 {
+        let [x, y, z] = [0, 1, 2].map(|axis| TAU * harmonics[axis] as f64 / self.periods[axis]);
+        let (across, half) = (x * x + y * y, 0.5 * self.periods[2]);
+        if harmonics == [0; 3] {
+            // A slit's is the mean of −2π |z| / A. A cell's makes the mean of the whole zero.
+            let integral = if self.is_slit { half * half } else { window.spread() };
+            return -TAU * integral / self.volume();
+        }
+        // A slit's own potential, cut off at half the period, differs from a cell's by this factor.
+        let cut = match (self.is_slit, harmonics[2] % 2) {
+            (false, _) => 1.0,
+            (true, 0) => -libm::expm1(-across.sqrt() * half),
+            (true, _) => 1.0 + libm::exp(-across.sqrt() * half),
+        };
+        let signs = f64::from(1 << harmonics.iter().filter(|&&harmonic| harmonic > 0).count());
+        let squared = across + z * z;
+        signs * cut * 4.0 * PI * window.transform(squared) / (self.volume() * squared)
+    }
+}
+
+/// The harmonics along x and y that have a wave within `limit`, each with its last along z.
+fn columns(periods: [f64; 3], limit: f64) -> impl Iterator<Item = [usize; 3]> {
+    let along = move |axis: usize| 0..=(limit * periods[axis] / TAU) as usize + 1;
+    let all = along(0).flat_map(move |x| along(1).map(move |y| [x, y]));
+    all.filter_map(move |[x, y]| Some([x, y, last_harmonic(periods, limit, [x, y])?]))
+}
+
+fn last_harmonic(periods: [f64; 3], limit: f64, harmonics: [usize; 2]) -> Option<usize> {
+    let [x, y] = [0, 1].map(|axis| TAU * harmonics[axis] as f64 / periods[axis]);
+    let left = limit * limit - x * x - y * y;
+    (left >= 0.0).then(|| (left.sqrt() * periods[2] / TAU) as usize)
+}
+
+/// The volume that a unit cube sweeps with its centre in an ellipsoid of these half axes, by powers
+/// of the size. The sum is the mean number of cells that it touches, and bounds the lattice points
+/// within it.
+pub(super) fn cells_touched([a, b, c]: [f64; 3]) -> [f64; 4] {
+    [1.0, 2.0 * (a + b + c), PI * (a * b + b * c + c * a), 4.0 / 3.0 * PI * a * b * c]
+}
