@@ -10,6 +10,8 @@ from typing import Any
 import ase.io
 import numpy as np
 from ase import Atoms
+from pymatgen.core import Structure
+from pymatgen.core.ewald import EwaldSummation
 
 INPUT = """
 solvent.bjerrum_length = 7.117
@@ -18,7 +20,7 @@ species = [
     {{ name = "{anion}", valence = -1, radius = 2.0, count = 10 }},
 ]
 fixed = [{{ position = [0, 0, 1.5], valence = -2, radius = 5.0 }}]
-container.size = [60, 70, 80]
+container = {{ shape = "{shape}", size = [60, 70, 80] }}
 output.trajectory_every = 2
 [run]
 warmup = 0
@@ -26,8 +28,12 @@ warmup = 0
 """
 
 
-def run(name: str, anion: str, lines: str) -> None:
-    Path(f"{name}.toml").write_text(INPUT.format(anion=anion, run=lines))
+def run(name: str, anion: str, lines: str, shape: str = "box") -> None:
+    run_text(name, INPUT.format(anion=anion, run=lines, shape=shape))
+
+
+def run_text(name: str, text: str) -> None:
+    Path(f"{name}.toml").write_text(text)
     command = ["brush-mc", "run", f"{name}.toml", "--out", name]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
@@ -100,6 +106,56 @@ def check_ase() -> None:
     run("plain", "big anion", 'sweeps = 0\nstart = "plain.xyz"')
     assert np.array_equal(read("plain/final.xyz")[0].positions, last)
 
+    # Periodic frames, with ions that ASE has moved by whole cells.
+    for shape, along_z in (("periodic", True), ("slit", False)):
+        run(shape, "Cl", "sweeps = 6", shape)
+        frame = read(f"{shape}/final.xyz")[0]
+        assert list(frame.pbc) == [True, True, along_z]
+        assert list(frame.cell.lengths()) == [60, 70, 80]
+        moved = frame.copy()
+        moved.positions[:7] += [120, -70, 80 * along_z]
+        ase.io.write("moved.xyz", moved)
+        run(f"moved-{shape}", "Cl", 'sweeps = 0\nstart = "moved.xyz"', shape)
+        wrapped = read(f"moved-{shape}/final.xyz")[0].positions
+        assert np.allclose(wrapped, frame.positions, rtol=0, atol=2e-5)
+
+
+def check_pymatgen() -> None:
+    """Random cells, every second one with a net charge. The Bjerrum length is 1 Å."""
+    random = np.random.default_rng(1)
+    for case in range(12):
+        counts, valences = random.integers(1, 21, 3), random.uniform(-3, 3, 3)
+        if case % 2 == 0:
+            valences[2] = -(counts[:2] @ valences[:2]) / counts[2]
+        species = ", ".join(
+            f'{{ name = "S{i}", valence = {valences[i]}, radius = 0.2, count = {counts[i]} }}'
+            for i in range(3)
+        )
+        run_text(
+            f"cell-{case}",
+            f"seed = {case}\nallow_net_charge = true\nsolvent.bjerrum_length = 1\n"
+            f"species = [{species}]\nrun = {{ warmup = 0, sweeps = 1 }}\n"
+            f'container = {{ shape = "periodic", size = {random.uniform(6, 40, 3).tolist()} }}\n',
+        )
+        ours = float(
+            Path(f"cell-{case}/energy.csv").read_text().split()[-1].split(",")[1]
+        )
+        frame = read(f"cell-{case}/final.xyz")[0]
+        charges = frame.get_initial_charges()
+        structure = Structure(
+            frame.cell[:],
+            ["H"] * len(frame),
+            frame.positions.astype(np.float32).astype(np.float64),
+            coords_are_cartesian=True,
+            site_properties={"charge": charges},
+        )
+        ewald = EwaldSummation(structure, acc_factor=17)
+        theirs = ewald.total_energy / ewald.CONV_FACT
+        scale = charges @ charges / min(frame.cell.lengths())
+        print(f"{len(frame)} ions, {charges.sum():+.2f} e: {ours} and {theirs}")
+        assert abs(ours - theirs) < 1e-12 * scale
+
 
 if __name__ == "__main__":
-    {"replicas": check_replicas, "ase": check_ase}[sys.argv[1]]()
+    checks = {"replicas": check_replicas, "ase": check_ase, "pymatgen": check_pymatgen}
+    checks[sys.argv[1]]()

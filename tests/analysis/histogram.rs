@@ -8,6 +8,9 @@ use crate::{Random, assert_agrees, root_mean_square};
 pub const SPHERE: Container = Container::Sphere { radius: 50.0 };
 pub const BOX: Container = Container::Box { size: [70.0, 90.0, 110.0] };
 
+const CELL: Container = Container::Periodic { size: [70.0, 90.0, 110.0] };
+const SLIT: Container = Container::Slit { size: [70.0, 90.0, 110.0], surface_charge: [0.0; 2] };
+
 pub fn ideal_gas(container: Container, counts: &[usize]) -> System {
     let mut builder = System::builder().container(container).bjerrum_length(7.0);
     for (index, &count) in counts.iter().enumerate() {
@@ -32,7 +35,11 @@ fn assert_counts(system: &System, empty: &PairHistogram, positions: &[Point3<f32
         let mut expected = vec![0; bins];
         for centre in system.ions_of(i).filter(is_centre) {
             for other in system.ions_of(j).filter(|&other| other != centre) {
-                let d = at(other) - at(centre);
+                let (mut d, container) = (at(other) - at(centre), system.container());
+                for axis in (0..3).filter(|&axis| container.periodic_axes()[axis]) {
+                    let period = 2.0 * container.half_extent()[axis];
+                    d[axis] -= period * (d[axis] / period).round();
+                }
                 let bin = (d.x * d.x + d.y * d.y + d.z * d.z).sqrt() / empty.bin_width();
                 expected.get_mut(bin as usize).into_iter().for_each(|count| *count += 1);
             }
@@ -56,6 +63,20 @@ fn cell_lists_count_exactly_what_a_double_loop_does() {
         let builder = PairHistogram::builder(&system).margin(margin).r_max(r_max).bin_width(width);
         assert_counts(&system, &builder.build().unwrap(), &random.gas(&system));
     }
+}
+
+#[test]
+fn pairs_across_periodic_faces_are_counted_once() {
+    let mut random = Random::new(0);
+    for (case, container) in [CELL, SLIT].into_iter().cycle().take(20).enumerate() {
+        let system = ideal_gas(container, &[if case < 4 { 1500 } else { 90 }, 1 + case]);
+        let r_max = 35.0 * (1.5 * random.uniform()).min(1.0);
+        let builder = PairHistogram::builder(&system).r_max(r_max).bin_width(r_max / 20.0);
+        let builder = if container == SLIT { builder.margin(r_max) } else { builder };
+        assert_counts(&system, &builder.build().unwrap(), &random.gas(&system));
+    }
+    let refusal = PairHistogram::builder(&ideal_gas(CELL, &[9])).r_max(35.1).build().unwrap_err();
+    assert!(refusal.to_string().contains("35"), "{refusal}");
 }
 
 #[test]
@@ -88,11 +109,12 @@ fn assert_scatter(points: &[(Point, f64)]) {
 fn an_ideal_gas_has_g_of_one_out_to_r_max() {
     let mut random = Random::new(1);
     let mut points = Vec::new();
-    for container in [SPHERE, BOX] {
+    for container in [SPHERE, BOX, CELL, SLIT] {
         for (counts, samples) in [(&[20][..], 40_000), (&[3, 17], 40_000), (&[40, 500, 160], 400)] {
             let system = ideal_gas(container, counts);
+            let margin = if container == CELL { 0.0 } else { 20.0 };
             let to_the_wall =
-                PairHistogram::builder(&system).margin(20.0).r_max(20.0).bin_width(2.0);
+                PairHistogram::builder(&system).margin(margin).r_max(20.0).bin_width(2.0);
             let mut histograms =
                 [PairHistogram::builder(&system), to_the_wall].map(|b| b.build().unwrap());
             for histogram in &mut histograms {

@@ -1,11 +1,13 @@
 //! `brush_host::analysis` against exact results, an integral equation and published simulations.
 
 mod accumulators;
+mod cells;
 mod contact;
 mod histogram;
 mod published;
 mod screening;
 mod series;
+mod slit;
 
 use std::f64::consts::TAU;
 

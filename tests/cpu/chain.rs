@@ -6,14 +6,14 @@ use brush::differential::cases;
 use brush::systems::{cuboid, mixture, molar_salt, packed, paper, with_long_steps};
 use brush_host::{Backend, Point3, Shape, Simulation, SimulationBuilder, Summation};
 
-fn finished(builder: SimulationBuilder, warm_up: u64, sweeps: u64) -> Simulation {
+pub fn finished(builder: SimulationBuilder, warm_up: u64, sweeps: u64) -> Simulation {
     let mut simulation = builder.build().unwrap();
     simulation.warm_up(warm_up).unwrap();
     simulation.run(sweeps).unwrap();
     simulation
 }
 
-fn digest(simulation: &Simulation) -> u32 {
+pub fn digest(simulation: &Simulation) -> u32 {
     let bits = simulation.positions().iter().flat_map(|ion| ion.iter().map(|x| x.to_bits()));
     bits.fold(0, |hash, word| hash.rotate_left(5) ^ word)
 }

@@ -7,8 +7,12 @@ use brush_host::{Backend, InstructionSet, Summation};
 const SUMMATIONS: [Summation; 3] = [Summation::Direct, Summation::Filtered, Summation::Tree];
 
 fn check_everywhere(case: Case, sweeps: usize) {
+    check_with(&SUMMATIONS, case, sweeps);
+}
+
+pub fn check_with(summations: &[Summation], case: Case, sweeps: usize) {
     let oracle = Oracle::record(case, sweeps);
-    for summation in SUMMATIONS {
+    for &summation in summations {
         for set in InstructionSet::available() {
             let mut energies = Vec::new();
             for threads in [1, 2, 7] {

@@ -1,6 +1,7 @@
 //! `brush-mc`, run as a user runs it.
 
 mod calibration;
+mod cells;
 mod doubts;
 mod inputs;
 #[cfg(target_os = "linux")]

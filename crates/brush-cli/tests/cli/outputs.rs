@@ -6,7 +6,7 @@ use brush_host::{Backend, Container, Simulation, Species, System, xyz};
 use crate::sandbox::Sandbox;
 
 /// The header and the rows of a CSV file, whose rows must be equally long.
-fn table(sandbox: &Sandbox, file: &str) -> (Vec<String>, Vec<Vec<String>>) {
+pub fn table(sandbox: &Sandbox, file: &str) -> (Vec<String>, Vec<Vec<String>>) {
     let mut reader = csv::Reader::from_path(sandbox.path(file)).unwrap();
     let header = reader.headers().unwrap().iter().map(String::from).collect();
     (header, reader.deserialize().map(Result::unwrap).collect())

@@ -156,6 +156,15 @@ fn a_checkpoint_of_version_2_still_resumes() {
     }
 }
 
+#[test]
+fn a_checkpoint_of_version_3_still_resumes() {
+    let [old, new] = assert_resumes("version-3");
+    let pressure =
+        |summary: &serde_json::Value| summary["slit"]["pressure"]["mean"].as_f64().unwrap();
+    assert!((pressure(&old) - pressure(&new)).abs() < 1e-5);
+    assert_eq!(old["slit"]["wall_potentials"], new["slit"]["wall_potentials"]);
+}
+
 /// The fixture was written after 37 sweeps, and must load for good. The build that wrote it went on
 /// to `after-100.xyz`. Returns the summaries of the resumed run and of a new one.
 fn assert_resumes(version: &str) -> [serde_json::Value; 2] {

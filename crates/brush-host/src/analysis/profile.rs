@@ -273,7 +273,7 @@ impl DensityProfile {
     /// Unless this is a profile along z in a slit, with two samples.
     pub fn potential(&self) -> Result<Vec<Point>, Unavailable> {
         let potentials = self.potentials()?;
-        let point = |bin| Some(potentials.estimate(|all| all[bin])?.at(self.bins.centre(bin)));
+        let point = |bin| Some(potentials.estimate(|all| all[bin])?.at(self.middle(bin)));
         Ok((0..self.bins.len).filter_map(point).collect())
     }
 
@@ -335,6 +335,10 @@ impl DensityProfile {
         if bin < self.bins.len { self.bins.edge(bin) } else { self.origin.range(&self.system) }
     }
 
+    fn middle(&self, bin: usize) -> f64 {
+        0.5 * (self.edge(bin) + self.edge(bin + 1))
+    }
+
     fn mean_counts(&self) -> Result<(Jackknife<Vec<f64>>, Option<Warning>), Unavailable> {
         if self.samples() < 2 {
             return Err(Unavailable::TooFewSamples { found: self.samples(), needed: 2 });
@@ -364,7 +368,7 @@ impl DensityProfile {
             };
             let mut density = amounts.estimate(|amounts| amounts[bin] / volume)?;
             density.error = density.error.max(one_ion / (volume * self.samples() as f64));
-            Some(density.at(0.5 * (near + far)))
+            Some(density.at(self.middle(bin)))
         };
         (0..self.bins.len).filter_map(point).collect()
     }

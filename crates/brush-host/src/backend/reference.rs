@@ -12,12 +12,16 @@ pub(super) struct Reference {
     lattice: Option<Lattice>,
 }
 
+/// That of a container with images.
+pub(super) fn lattice(container: Container) -> Option<Lattice> {
+    let [x, y, z] = container.periods().0;
+    let lattice = || if z.is_finite() { Lattice::ewald([x, y, z]) } else { Lattice::parry([x, y]) };
+    container.has_images().then(lattice)
+}
+
 impl Reference {
     pub fn new(container: Container, ions: &Arc<Ions>) -> Self {
-        let [x, y, z] = container.periods().0;
-        let lattice =
-            || if z.is_finite() { Lattice::ewald([x, y, z]) } else { Lattice::parry([x, y]) };
-        Self { ions: ions.clone(), lattice: container.has_images().then(lattice) }
+        Self { ions: ions.clone(), lattice: lattice(container) }
     }
 
     fn electrolyte(&self) -> Electrolyte<'_> {

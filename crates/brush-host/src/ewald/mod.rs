@@ -30,6 +30,8 @@ pub(crate) use moved::{Moved, Trial};
 pub(crate) use plan::{Demand, Plan};
 pub(crate) use sum::Sum;
 pub(crate) use system::{Memo, feel};
+#[cfg(test)]
+pub(crate) use tests::hard_cases;
 pub(crate) use waves::Table;
 
 /// The cell that is repeated, centred on the origin.

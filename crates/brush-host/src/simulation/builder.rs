@@ -134,8 +134,8 @@ impl SimulationBuilder {
     }
 
     /// Lets [`Simulation::energy`] of 513 to 8,192 ions carry a [bound](Simulation::energy_bound)
-    /// too, as that of more ions does, which makes it faster. By default it is exact. In a periodic
-    /// container this holds for fewer ions too.
+    /// too, as that of more ions does, which makes it faster. By default it is exact. With
+    /// periodic images this holds from 65 ions.
     pub fn bounded_energy(mut self, bounded: bool) -> Self {
         self.settings.bounded_energy = bounded;
         self

@@ -9,6 +9,8 @@ mod pairs;
 mod periodic;
 mod rough;
 mod rounding;
+#[cfg(test)]
+pub(crate) mod testing;
 mod tree;
 
 use std::fmt;
@@ -67,6 +69,9 @@ const EXACT_ENERGY_LIMIT: usize = 8192;
 
 /// ...and up to this many even if a bounded one would do.
 const ROUGH_ENERGY_LIMIT: usize = 512;
+
+/// The same with periodic images, where the converged sum costs more.
+const ROUGH_LATTICE_LIMIT: usize = 64;
 
 /// The energy's bound aims for this share of its thermal fluctuation.
 const ENERGY_TOLERANCE: f64 = 0.02;
@@ -151,8 +156,8 @@ pub(crate) fn bounded_energy(
     may_be_rough: bool,
 ) -> Bounded {
     if system.container().has_images() {
-        let may_be_rough = may_be_rough || positions.len() > EXACT_ENERGY_LIMIT;
-        return periodic::energy(engine, system, positions, may_be_rough);
+        let limit = if may_be_rough { ROUGH_LATTICE_LIMIT } else { EXACT_ENERGY_LIMIT };
+        return periodic::energy(engine, system, positions, positions.len() > limit);
     }
     let tolerance = ENERGY_TOLERANCE * fluctuation(system);
     if positions.len() > EXACT_ENERGY_LIMIT {

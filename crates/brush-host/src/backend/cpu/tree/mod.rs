@@ -21,7 +21,7 @@ mod probe;
 mod repair;
 mod rotation;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod walk;
 
 use crate::System;

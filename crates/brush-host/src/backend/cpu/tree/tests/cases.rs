@@ -1,74 +1,10 @@
 //! Configurations chosen to strain the bounds.
 
-use crate::backend::Ions;
-use crate::geometry::{contact, overlap};
-use crate::random::{Key, Stream};
-use crate::{Container, Species, System};
+use crate::Container;
+use crate::backend::cpu::testing::Case;
+use crate::random::Stream;
 
 const IONS: usize = 1200;
-
-/// Draws a position for an ion of a species, given the edge of a leaf.
-type Shape = fn(&mut Stream, usize, f32) -> [f32; 3];
-
-pub struct Case {
-    pub name: &'static str,
-    pub system: System,
-    pub ions: Ions,
-    pub positions: Vec<[f32; 3]>,
-    pub stream: Stream,
-    shape: Shape,
-    edge: f32,
-}
-
-impl Case {
-    /// Species are given as (valence, radius, count).
-    fn new(
-        name: &'static str,
-        container: Container,
-        species: &[(f64, f64, usize)],
-        shape: Shape,
-    ) -> Self {
-        let mut builder = System::builder().container(container).bjerrum_length(7.0);
-        for (index, &(valence, radius, count)) in species.iter().enumerate() {
-            builder = builder.species(Species::new(index.to_string(), valence, radius), count);
-        }
-        let system = builder.allow_net_charge(true).build().unwrap();
-        let edge = super::layout(&system, super::POINT).levels[0].edge as f32;
-        let (ions, stream) = (Ions::new(&system), Key::default().start());
-        let mut case = Self { name, system, ions, positions: Vec::new(), stream, shape, edge };
-        for ion in 0..case.system.ion_count() {
-            let position = case.free_site(ion);
-            case.positions.push(position);
-        }
-        case
-    }
-
-    /// A point inside the wall, from the distribution of this ion's species.
-    pub fn site(&mut self, ion: usize) -> [f32; 3] {
-        let species = self.ions.species_ends.partition_point(|&end| end <= ion);
-        loop {
-            let point = (self.shape)(&mut self.stream, species, self.edge);
-            if self.system.container().contains(point.map(f64::from).into()) {
-                return point;
-            }
-        }
-    }
-
-    /// The same, clear of all ions.
-    pub fn free_site(&mut self, ion: usize) -> [f32; 3] {
-        loop {
-            let point = self.site(ion);
-            if !self.overlaps(point, self.ions.radius[ion]) {
-                return point;
-            }
-        }
-    }
-
-    fn overlaps(&self, point: [f32; 3], radius: f64) -> bool {
-        let mut others = self.positions.iter().zip(&self.ions.radius);
-        others.any(|(&there, &other)| overlap(point, there, contact(radius, other)))
-    }
-}
 
 fn anywhere(stream: &mut Stream, _: usize, _: f32) -> [f32; 3] {
     stream.in_cube().map(|x| 200.0 * x)

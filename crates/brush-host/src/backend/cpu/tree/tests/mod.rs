@@ -2,8 +2,7 @@
 
 mod cases;
 
-use brush_reference::Electrolyte;
-
+use super::super::testing::{Case, Script, assert_within, engines};
 use super::super::{Cpu, Engine, POINT, energy};
 use super::layout;
 use super::near::{Query, Reading, Room};
@@ -11,30 +10,12 @@ use super::octree::{Octree, Passage, STAGES};
 use super::walk::Lists;
 use crate::backend::{Decide, Ions, Move, Sweep, Tier};
 use crate::geometry::{squared_distance, widen};
-use crate::{Bounded, InstructionSet, Summation};
-use cases::{Case, hard_cases};
+use crate::{Bounded, Summation, System};
+use cases::hard_cases;
 
-fn engines() -> impl Iterator<Item = Engine> {
-    let engine = |set| Engine::new(Some(set), Some(2), usize::MAX).unwrap();
-    InstructionSet::available().into_iter().map(engine)
-}
-
-fn reference(ions: &Ions) -> Electrolyte<'_> {
-    Electrolyte {
-        valences: &ions.valence,
-        radii: &ions.radius,
-        bjerrum_length: ions.bjerrum_length,
-    }
-}
-
-/// The potential of all ions but `skip` at a point, with the f64 rounding it may carry as its bound.
-fn potential(ions: &Ions, positions: &[[f32; 3]], point: [f32; 3], skip: Option<usize>) -> Bounded {
-    let term = |ion: usize| {
-        let value =
-            ions.valence[ion] / squared_distance(widen(point), widen(positions[ion])).sqrt();
-        Bounded { value, bound: (positions.len() + 16) as f64 * f64::EPSILON * value.abs() }
-    };
-    (0..positions.len()).filter(|&ion| Some(ion) != skip).map(term).sum()
+/// In Å.
+pub fn leaf_edge(system: &System) -> f64 {
+    layout(system, POINT).levels[0].edge
 }
 
 /// A tree's answer to one query, which is the same alone as in a party.
@@ -49,85 +30,13 @@ fn read(tree: &Octree<'_>, engine: &Engine, query: Query<'_>, stage: usize) -> R
     readings[0]
 }
 
-/// Asserts that an estimate's bound holds, and returns how much of the bound the error used.
-#[track_caller]
-fn assert_within(estimate: Bounded, exact: Bounded, context: impl std::fmt::Debug) -> f64 {
-    let (error, allowed) = ((estimate.value - exact.value).abs(), estimate.bound + exact.bound);
-    assert!(error <= allowed, "off by {error:e} > {allowed:e}: {context:?}");
-    if error == 0.0 { 0.0 } else { error / allowed }
-}
-
-/// A sweep of trials that the reference has worked through, accepting two in three.
-struct Script {
-    trials: Vec<[f32; 3]>,
-    /// The exact ΔE of each trial; `None` on overlap.
-    changes: Vec<Option<Bounded>>,
-    accepted: Vec<bool>,
-}
-
-impl Script {
-    fn new(case: &mut Case) -> Self {
-        Self::aimed(case, Case::site)
-    }
-
-    fn aimed(case: &mut Case, mut aim: impl FnMut(&mut Case, usize) -> [f32; 3]) -> Self {
-        let mut positions = case.positions.clone();
-        let mut script = Self { trials: Vec::new(), changes: Vec::new(), accepted: Vec::new() };
-        for ion in 0..positions.len() {
-            let (trial, ions) = (aim(case, ion), &case.ions);
-            let value = reference(ions).energy_change(&positions, ion, trial);
-            let rounding =
-                [trial, positions[ion]].map(|at| potential(ions, &positions, at, Some(ion)).bound);
-            let bound = ions.bjerrum_length * ions.valence[ion].abs() * (rounding[0] + rounding[1]);
-            let accepted = value.is_finite() && case.stream.uniform() < 0.67;
-            if accepted {
-                positions[ion] = trial;
-            }
-            script.trials.push(trial);
-            script.changes.push(value.is_finite().then_some(Bounded { value, bound }));
-            script.accepted.push(accepted);
-        }
-        script
-    }
-
-    /// Plants each threshold `margin(ion, ΔE)` from ΔE on the scripted side, and checks every
-    /// decision and every estimate. Returns each move, with the share of its bound that it used.
-    fn play(
-        &self,
-        case: &Case,
-        engine: Engine,
-        summation: Summation,
-        margin: impl Fn(usize, Bounded) -> f64,
-    ) -> Vec<(Move, f64)> {
-        let threshold = |ion: usize| {
-            let side = if self.accepted[ion] { 1.0 } else { -1.0 };
-            self.changes[ion].map_or(f64::MAX, |change| change.value + side * margin(ion, change))
-        };
-        let thresholds: Vec<_> = (0..self.trials.len()).map(threshold).collect();
-        let sweep =
-            Sweep { positions: &case.positions, trials: &self.trials, thresholds: &thresholds };
-        let mut moves = vec![Move::REJECTED; thresholds.len()];
-        let context = (case.name, summation, engine.instruction_set());
-        let ions = Ions::new(&case.system).into();
-        let mut cpu = Cpu::new(summation, &case.system, &ions, &engine.into());
-        cpu.decide(&sweep, &mut moves, &mut || ()).unwrap();
-        let check = |(ion, outcome): (usize, Move)| {
-            assert_eq!(outcome.accepted, self.accepted[ion], "ion {ion}: {outcome:?}, {context:?}");
-            let used = self.changes[ion]
-                .map(|exact| assert_within(outcome.change, exact, (ion, outcome, context)));
-            (outcome, used.unwrap_or(0.0))
-        };
-        moves.into_iter().enumerate().map(check).collect()
-    }
-}
-
 #[test]
 fn every_trial_is_within_its_first_bound() {
     let mut worst = [0.0_f64; 2];
     for mut case in hard_cases() {
         let script = Script::new(&mut case);
         for (worst, summation) in worst.iter_mut().zip([Summation::Filtered, Summation::Tree]) {
-            for engine in engines() {
+            for engine in engines(2) {
                 // No trial is in doubt, so each reports its first estimate.
                 for (outcome, used) in script.play(&case, engine, summation, |_, _| 1e100) {
                     assert!(matches!(outcome.tier, Tier::Filtered | Tier::Stage(0)));
@@ -151,7 +60,7 @@ fn thresholds_planted_beside_the_exact_change_are_decided_rightly() {
             (2.0 * change.bound).max(1e-300) * 4.0_f64.powi(ion as i32 % 18)
         };
         for summation in [Summation::Direct, Summation::Filtered, Summation::Tree] {
-            for engine in engines() {
+            for engine in engines(2) {
                 for (outcome, _) in script.play(&case, engine, summation, margin) {
                     if !tiers.contains(&outcome.tier) {
                         tiers.push(outcome.tier);
@@ -163,39 +72,12 @@ fn thresholds_planted_beside_the_exact_change_are_decided_rightly() {
     assert_eq!(tiers.len(), 2 + STAGES.len(), "every tier should have been needed: {tiers:?}");
 }
 
-/// A threshold between the first estimate and the truth makes the guess wrong.
 #[test]
 fn wrong_guesses_are_repaired_wherever_they_fall() {
-    let mut misled = 0;
-    for mut case in hard_cases() {
-        let script = Script::new(&mut case);
-        let engine = || engines().next().unwrap();
-        let first = script.play(&case, engine(), Summation::Tree, |_, _| 1e100);
-        let misleading = |ion: usize| {
-            let exact = script.changes[ion]?;
-            let error = first[ion].0.change.value - exact.value;
-            let margin = if script.accepted[ion] { error / 2.0 } else { -error / 2.0 };
-            (margin > 2.0 * exact.bound).then_some(margin)
-        };
-        let all = Vec::from_iter((0..first.len()).filter(|&ion| misleading(ion).is_some()));
-        misled += all.len();
-        let (earliest, latest) =
-            (Vec::from_iter(all.first().copied()), Vec::from_iter(all.last().copied()));
-        let sparse = Vec::from_iter(all.iter().copied().step_by(16));
-        for planted in [&earliest, &latest, &sparse, &all] {
-            // The others are near enough to their thresholds for a wrong guess to tip them.
-            let margin = |ion: usize, exact: Bounded| match planted.binary_search(&ion) {
-                Ok(_) => misleading(ion).unwrap(),
-                Err(_) => 1.5 * first[ion].0.change.bound + 2.0 * exact.bound + 1e-300,
-            };
-            let moves = script.play(&case, engine(), Summation::Tree, margin);
-            assert!(
-                planted.iter().all(|&ion| moves[ion].0.tier != Tier::Stage(0)),
-                "{}",
-                case.name
-            );
-        }
-    }
+    let mislead = |mut case: Case| {
+        Script::new(&mut case).mislead(&case, || engines(2).next().unwrap(), Summation::Tree)
+    };
+    let misled: usize = hard_cases().into_iter().map(mislead).sum();
     assert!(misled > 1000, "only {misled} guesses could be made wrong");
 }
 
@@ -205,12 +87,12 @@ fn wrong_guesses_are_repaired_wherever_they_fall() {
 fn a_trial_may_take_the_very_place_that_an_earlier_ion_has_left() {
     for mut case in hard_cases() {
         let mut taken = 0;
-        let script = Script::aimed(&mut case, |case, ion| match ion % 3 {
+        let script = Script::aimed(&mut case, |case, _, ion| match ion % 3 {
             0 => case.site(ion),
             1 => case.positions[ion - 1],
             _ => case.positions[ion],
         });
-        for engine in engines() {
+        for engine in engines(2) {
             let moves =
                 script.play(&case, engine, Summation::Tree, |_, change| change.bound + 0.01);
             taken +=
@@ -232,7 +114,7 @@ fn every_stage_keeps_its_bound_through_many_sweeps_of_updates() {
             positions.iter().enumerate().map(passage).collect::<Vec<_>>()
         };
         let mut trees: Vec<_> =
-            engines().map(|engine| (Octree::new(&engine, &layout, &ions, &[]), engine)).collect();
+            engines(2).map(|engine| (Octree::new(&engine, &layout, &ions, &[]), engine)).collect();
         let mut standing = Vec::new();
         for sweep in 0..=40 {
             // In between, ions may stand anywhere: moments do not mind an overlap.
@@ -247,8 +129,8 @@ fn every_stage_keeps_its_bound_through_many_sweeps_of_updates() {
             standing = next;
             for ion in (0..count).step_by(4).filter(|_| sweep % 40 == 0) {
                 let (position, home) = (case.site(ion), standing[ion]);
-                let fits = reference(&ions).energy_change(&standing, ion, position).is_finite();
-                let exact = fits.then(|| potential(&ions, &standing, position, Some(ion)));
+                let fits = case.change(&standing, ion, position).is_some();
+                let exact = fits.then(|| case.potential(&standing, position, Some(ion)));
                 for (tree, engine) in &trees {
                     for (stage, worst) in worst.iter_mut().enumerate() {
                         let query = Query {
@@ -282,7 +164,7 @@ fn an_emptied_tree_bounds_what_rounding_left_behind() {
     let mut residue = 0.0_f64;
     for mut case in hard_cases() {
         let (layout, ions) = (layout(&case.system, POINT), Ions::new(&case.system));
-        for engine in engines() {
+        for engine in engines(2) {
             let mut tree = Octree::new(&engine, &layout, &ions, &case.positions);
             let count = case.positions.len();
             tree.update(&engine, count, |ion| Passage::new(&ions, ion, case.positions[ion], true));
@@ -302,21 +184,19 @@ fn an_emptied_tree_bounds_what_rounding_left_behind() {
 #[test]
 fn the_energy_is_within_its_bound_at_any_tolerance() {
     let (mut worst, mut worst_rough) = (0.0_f64, [0.0_f64; 2]);
-    for Case { name, system, ions, positions, .. } in hard_cases() {
-        let rounding = |ion: usize| {
-            ions.valence[ion].abs() * potential(&ions, &positions, positions[ion], Some(ion)).bound
-        };
-        let bound = ions.bjerrum_length * (0..positions.len()).map(rounding).sum::<f64>();
-        let exact = Bounded { value: reference(&ions).total_energy(&positions), bound };
-        for engine in engines() {
+    for case in hard_cases() {
+        let Case { name, system, ions, positions, .. } = &case;
+        let exact = case.energy();
+        let bound = exact.bound;
+        for engine in engines(2) {
             let context = (name, engine.instruction_set());
             let narrow =
-                assert_within(energy::rough::<f32>(&engine, &ions, &positions), exact, context);
+                assert_within(energy::rough::<f32>(&engine, ions, positions), exact, context);
             let wide =
-                assert_within(energy::rough::<f64>(&engine, &ions, &positions), exact, context);
+                assert_within(energy::rough::<f64>(&engine, ions, positions), exact, context);
             worst_rough = [worst_rough[0].max(narrow), worst_rough[1].max(wide)];
             for tolerance in [f64::INFINITY, 1e9 * bound, 0.0] {
-                let found = super::energy(&engine, &system, &ions, &positions, tolerance);
+                let found = super::energy(&engine, system, ions, positions, tolerance);
                 worst = worst.max(assert_within(
                     found,
                     exact,
@@ -339,7 +219,7 @@ fn a_probe_feels_what_the_plain_sum_gives_inside_the_wall_and_outside() {
         points.extend(&case.positions[..20]);
         let Case { name, system, ions, positions, .. } = &case;
         for (engine, radius) in
-            engines().zip([POINT, 0.1 * system.container().reach()].into_iter().cycle())
+            engines(2).zip([POINT, 0.1 * system.container().reach()].into_iter().cycle())
         {
             let exact = engine.feel_mobile((ions, positions), &points, radius);
             let feel = |tolerance| {
@@ -350,7 +230,7 @@ fn a_probe_feels_what_the_plain_sum_gives_inside_the_wall_and_outside() {
             for (index, (first, tighter)) in first.into_iter().zip(feel(tolerance)).enumerate() {
                 assert!(tighter.is_none_or(|felt| felt.potential.bound <= tolerance));
                 let own = positions.iter().position(|&at| at == points[index]);
-                let bound = potential(ions, positions, points[index], own).bound;
+                let bound = case.potential(positions, points[index], own).bound;
                 for felt in [first.unwrap()].into_iter().chain(tighter) {
                     assert_eq!(felt.touches, exact[index].touches, "{name}");
                     assert_within(
@@ -382,8 +262,7 @@ fn a_trial_that_misses_or_makes_contact_by_one_bit_is_decided_rightly() {
         if case.system.container().contains(widen(trial).into()) {
             trials[ion] = trial;
         }
-        expected[ion] =
-            reference(&case.ions).energy_change(&positions, ion, trials[ion]).is_finite();
+        expected[ion] = case.change(&positions, ion, trials[ion]).is_some();
         if expected[ion] {
             positions[ion] = trials[ion];
         } else {
@@ -397,7 +276,7 @@ fn a_trial_that_misses_or_makes_contact_by_one_bit_is_decided_rightly() {
     let sweep =
         Sweep { positions: &case.positions, trials: &trials, thresholds: &vec![1e100; count] };
     let ions = Ions::new(&case.system).into();
-    for engine in engines().map(Into::into) {
+    for engine in engines(2).map(Into::into) {
         for summation in [Summation::Direct, Summation::Filtered, Summation::Tree] {
             let mut moves = vec![Move::REJECTED; count];
             Cpu::new(summation, &case.system, &ions, &engine)
