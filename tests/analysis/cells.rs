@@ -188,38 +188,10 @@ struct Slit {
     surface_charge: f64,
 }
 
-/// The energy per ion in kT, the wall potentials in kT/e, and the mid-plane's mol/L of the last species.
-struct Layers {
-    energy: Value,
-    walls: [Value; 2],
-    molarity: f64,
-    /// P/RT in mol/L, from the force and by the contact theorem.
-    pressures: [Value; 2],
-}
-
 impl Slit {
-    fn run(&self, sweeps: u64) -> Layers {
+    fn system(&self) -> System {
         let slit = Container::Slit { size: self.size, surface_charge: [self.surface_charge; 2] };
-        let system = ions(self.species, self.bjerrum_length).container(slit).build().unwrap();
-        let mut profile = DensityProfile::new(&system, Origin::Z, None).unwrap();
-        let mut pressure = SlitPressure::new(&system).unwrap();
-        let energy = run(&system, sweeps, |simulation| {
-            profile.sample(simulation.positions()).unwrap();
-            if simulation.sweeps() % 4 == 0 {
-                pressure.sample_from(simulation).unwrap();
-            }
-        });
-        let density = profile.density(self.species.len() - 1).unwrap();
-        let middle = &density[2 * density.len() / 5..3 * density.len() / 5];
-        let pressure = pressure.summary().unwrap();
-        let molar = |pressure: Estimate| (pressure.mean / MOLAR, pressure.error / MOLAR);
-        Layers {
-            energy,
-            walls: profile.wall_potentials().unwrap().map(measured),
-            molarity: middle.iter().map(|bin| bin.mean).sum::<f64>()
-                / (MOLAR * middle.len() as f64),
-            pressures: [pressure.from_force, pressure.from_contact].map(molar),
-        }
+        ions(self.species, self.bjerrum_length).container(slit).build().unwrap()
     }
 }
 
@@ -255,7 +227,19 @@ const SLITS: [SlitRow; 3] = [
 ];
 
 fn slit_matches((slit, [energy, wall], pressure): &SlitRow, sweeps: u64) -> bool {
-    let Layers { energy: found, walls, pressures: [force, contact], .. } = slit.run(sweeps);
+    let system = slit.system();
+    let mut profile = DensityProfile::new(&system, Origin::Z, None).unwrap();
+    let mut samples = SlitPressure::new(&system).unwrap();
+    let found = run(&system, sweeps, |simulation| {
+        profile.sample(simulation.positions()).unwrap();
+        if simulation.sweeps() % 4 == 0 {
+            samples.sample_from(simulation).unwrap();
+        }
+    });
+    let (walls, both) =
+        (profile.wall_potentials().unwrap().map(measured), samples.summary().unwrap());
+    let [force, contact] =
+        [both.from_force, both.from_contact].map(|p| (p.mean / MOLAR, p.error / MOLAR));
     let check =
         |what, found, known| agrees(&format!("gap of {} Å, {what}", slit.size[2]), found, known);
     check("energy", found, *energy)
@@ -266,26 +250,34 @@ fn slit_matches((slit, [energy, wall], pressure): &SlitRow, sweeps: u64) -> bool
 }
 
 /// Torrie and Valleau (1980), as tabulated in PyDFTele: the mol/L far from the wall, σd²/e, and the
-/// potential at contact in kT/e. Then the counterions, the pairs of salt and the gap that stand for it.
+/// potential at contact in kT/e. Then the ions and the gap that give that concentration in the middle.
 type DoubleLayer = (f64, f64, f64, &'static [(f64, f64, usize)], f64);
 
 const DOUBLE_LAYERS: [DoubleLayer; 2] = [
-    (0.1, 0.3, 4.63, &[(-1.0, 2.125, 200 + 31), (1.0, 2.125, 31)], 120.0),
-    (1.0, 0.141, 1.47, &[(-1.0, 2.125, 40 + 68), (1.0, 2.125, 68)], 50.0),
+    (0.1, 0.3, 4.63, &[(-1.0, 2.125, 200 + 32), (1.0, 2.125, 32)], 120.0),
+    (1.0, 0.141, 1.47, &[(-1.0, 2.125, 40 + 66), (1.0, 2.125, 66)], 50.0),
 ];
 
 fn double_layer_matches(&(molarity, reduced, potential, species, gap): &DoubleLayer) -> bool {
     let surface_charge = reduced / 4.25_f64.powi(2);
     let edge = (0.5 * (species[0].2 - species[1].2) as f64 / surface_charge).sqrt();
     let slit = Slit { species, bjerrum_length: 7.14, size: [edge, edge, gap], surface_charge };
-    let found = slit.run(30_000);
-    let [lower, upper] = found.walls;
-    println!(
-        "{:.3} mol/L in the middle: {lower:.3?} and {upper:.3?}, against {potential}",
-        found.molarity
-    );
-    let is_near = |found: f64, known: f64| (found / known - 1.0).abs() < 0.05;
-    is_near(found.molarity, molarity) && is_near(0.5 * (lower.0 + upper.0), potential)
+    let mut profile = DensityProfile::new(&slit.system(), Origin::Z, None).unwrap();
+    let mut simulation = Simulation::builder(slit.system()).seed(1).build().unwrap();
+    simulation.warm_up(2000).unwrap();
+    for _ in 0..100_000 {
+        simulation.run(1).unwrap();
+        profile.sample(simulation.positions()).unwrap();
+    }
+    let coions = profile.density(1).unwrap();
+    let middle = &coions[2 * coions.len() / 5..3 * coions.len() / 5];
+    let found = middle.iter().map(|bin| bin.mean).sum::<f64>() / (MOLAR * middle.len() as f64);
+    let [lower, upper] = profile.wall_potentials().unwrap();
+    println!("{found:.3} mol/L in the middle: {lower} and {upper}, against {potential}");
+    // The table has no error bars. Each wall must be within 5% of it, as far as our own can tell.
+    let is_near =
+        |wall: Estimate| (wall.mean - potential).abs() < 0.05 * potential + 2.0 * wall.error;
+    (found / molarity - 1.0).abs() < 0.02 && is_near(lower) && is_near(upper)
 }
 
 #[test]
@@ -312,5 +304,10 @@ fn whole_study_of_published_bulk() {
 #[ignore = "takes minutes: see docs/validation.md"]
 fn whole_study_of_slits() {
     assert_rows(&SLITS, |row| slit_matches(row, 40_000));
+}
+
+#[test]
+#[ignore = "takes minutes: see docs/validation.md"]
+fn whole_study_of_double_layers() {
     assert_rows(&DOUBLE_LAYERS, double_layer_matches);
 }

@@ -144,31 +144,7 @@ impl Engine {
         };
         let tickets = Mutex::new(tasks);
         let next = || tickets.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let worker = || take(&mut std::iter::from_fn(next));
-        if rayon::current_thread_index().is_some() && pool.current_thread_index().is_none() {
-            // A rayon thread that waits for a scope runs its own pool's tasks meanwhile. Those are
-            // the caller's, and may want a lock that this call holds. So a plain thread waits.
-            // Within the engine's own pool that would not do: no other thread may be free.
-            let help = || {
-                pool.in_place_scope(|scope| (0..helpers).for_each(|_| scope.spawn(|_| worker())));
-            };
-            return thread::scope(|scope| {
-                // If the system refuses the thread, this one does all the work.
-                let _ = thread::Builder::new().spawn_scoped(scope, help);
-                worker();
-            });
-        }
-        let finished = AtomicUsize::new(0);
-        pool.in_place_scope(|scope| {
-            for _ in 0..helpers {
-                scope.spawn(|_| {
-                    worker();
-                    finished.fetch_add(1, Ordering::Relaxed);
-                });
-            }
-            worker();
-            poll(|| (finished.load(Ordering::Relaxed) == helpers).then_some(()));
-        });
+        on_threads(pool, helpers, &|| take(&mut std::iter::from_fn(next)));
     }
 
     /// `work` of every item and its index, computed by [`for_each`](Self::for_each).
@@ -186,4 +162,33 @@ impl Engine {
         });
         outputs.into_iter().flatten().collect()
     }
+}
+
+/// Runs `worker` on the calling thread and on so many `helpers`. It is not generic, so that it is
+/// compiled once.
+fn on_threads(pool: &ThreadPool, helpers: usize, worker: &(dyn Fn() + Sync)) {
+    if rayon::current_thread_index().is_some() && pool.current_thread_index().is_none() {
+        // A rayon thread that waits for a scope runs its own pool's tasks meanwhile. Those are
+        // the caller's, and may want a lock that this call holds. So a plain thread waits.
+        // Within the engine's own pool that would not do: no other thread may be free.
+        let help = || {
+            pool.in_place_scope(|scope| (0..helpers).for_each(|_| scope.spawn(|_| worker())));
+        };
+        return thread::scope(|scope| {
+            // If the system refuses the thread, this one does all the work.
+            let _ = thread::Builder::new().spawn_scoped(scope, help);
+            worker();
+        });
+    }
+    let finished = AtomicUsize::new(0);
+    pool.in_place_scope(|scope| {
+        for _ in 0..helpers {
+            scope.spawn(|_| {
+                worker();
+                finished.fetch_add(1, Ordering::Relaxed);
+            });
+        }
+        worker();
+        poll(|| (finished.load(Ordering::Relaxed) == helpers).then_some(()));
+    });
 }
