@@ -62,8 +62,6 @@ struct Job {
     pressure: Option<SlitPressure>,
     /// The seconds per sweep of the moves, the energy and the rest, in the best round.
     best: [f64; 3],
-    /// Work over span, in that round.
-    parallelism: f64,
 }
 
 impl Job {
@@ -79,7 +77,6 @@ impl Job {
             mobility: Mobility::new(system),
             pressure: SlitPressure::new(system).ok(),
             best: [f64::INFINITY; 3],
-            parallelism: f64::NAN,
             simulation,
         })
     }
@@ -100,26 +97,23 @@ impl Job {
     }
 
     fn round(&mut self) -> Result<()> {
-        let (mut sums, mut sweeps, is_alone) = ([0.0; 3], 0.0, self.threads == 1);
-        let mut run = || -> Result<()> {
-            while sums.iter().sum::<f64>() < ROUND {
-                sums.iter_mut().zip(self.sweep()?).for_each(|(sum, part)| *sum += part);
-                sweeps += 1.0;
-            }
-            Ok(())
-        };
-        let parallelism = if is_alone {
-            let (outcome, cost) =
-                span::measure(|| ThreadTime::now().as_duration().as_secs_f64(), run);
-            outcome.map(|()| cost.work / cost.span)?
-        } else {
-            run().map(|()| f64::NAN)?
-        };
+        let (mut sums, mut sweeps) = ([0.0; 3], 0.0);
+        while sums.iter().sum::<f64>() < ROUND {
+            sums.iter_mut().zip(self.sweep()?).for_each(|(sum, part)| *sum += part);
+            sweeps += 1.0;
+        }
         let parts = sums.map(|sum| sum / sweeps);
         if parts.iter().sum::<f64>() < self.best.iter().sum() {
-            (self.best, self.parallelism) = (parts, parallelism);
+            self.best = parts;
         }
         Ok(())
+    }
+
+    /// Work over span, on one thread. It takes a sweep of its own, since timing each task slows it.
+    fn parallelism(&mut self) -> Result<f64> {
+        let clock = || ThreadTime::now().as_duration().as_secs_f64();
+        let (outcome, cost) = span::measure(clock, || self.sweep());
+        outcome.map(|_| cost.work / cost.span)
     }
 }
 
@@ -154,17 +148,19 @@ fn measure(options: &Options, ions: usize) -> Result<()> {
         }
     }
     let shown = |ratio: f64| if ratio.is_finite() { format!("{ratio:.0}") } else { String::new() };
-    for (start, jobs, theirs) in &all {
-        for (job, first) in jobs.iter().zip(&all[0].1) {
-            let Job { threads, simulation, best: [moves, energy, rest], parallelism, .. } = job;
+    let firsts = Vec::from_iter(all[0].1.iter().map(|job| job.best[0]));
+    for (start, jobs, theirs) in &mut all {
+        for (job, first) in jobs.iter_mut().zip(&firsts) {
+            let parallelism = if job.threads == 1 { job.parallelism()? } else { f64::NAN };
+            let Job { threads, simulation, best: [moves, energy, rest], .. } = &*job;
             println!(
                 "| {ions} | {} | {threads} | {} | {:.3e} | {moves:.3e} | {energy:.3e} | {rest:.3e} | {} | {:.2} | {} |",
                 start.system().container().name(),
                 simulation.report().summation,
                 moves + energy + rest,
-                shown(*parallelism),
-                moves / first.best[0],
-                shown(if *threads == 1 { theirs / moves } else { f64::NAN }),
+                shown(parallelism),
+                moves / first,
+                shown(if *threads == 1 { *theirs / moves } else { f64::NAN }),
             );
         }
     }

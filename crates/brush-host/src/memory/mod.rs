@@ -26,7 +26,8 @@ pub use shortage::{Limit, Shortage};
 /// Bytes per ion at the peak of a sweep or an energy. docs/performance.md has the measurements.
 const PER_ION: u64 = 240;
 
-/// The same in a slab or a rod, where the upper levels of the octree thin out more slowly.
+/// The same in a slab or a rod, where the upper levels of the octree thin out more slowly. Lattice
+/// sums take as much.
 const PER_ION_IF_THIN: u64 = 328;
 
 /// Bytes per ion that association moves add: their outcomes, and the state to go back to.
@@ -69,7 +70,8 @@ impl Need {
     pub fn of(system: &System) -> Self {
         let mut extent = system.container().half_extent();
         extent.sort_by(f64::total_cmp);
-        let per_ion = if extent[2] > 8.0 * extent[0] { PER_ION_IF_THIN } else { PER_ION };
+        let takes_more = extent[2] > 8.0 * extent[0] || system.container().has_images();
+        let per_ion = if takes_more { PER_ION_IF_THIN } else { PER_ION };
         let ions = system.ion_count() as u64;
         Self {
             stranded: ions * STRANDED_PER_ION,
