@@ -8,7 +8,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use brush::systems::{paper, with_long_steps};
-use brush_host::analysis::{DensityProfile, Mobility, Origin, PairHistogram, SlitPressure};
+use brush_host::analysis::{
+    DensityProfile, Insertions, Mobility, Origin, PairHistogram, SlitPressure, StructureFactors,
+};
 use brush_host::{Backend, Container, InstructionSet, Shape, Simulation, SimulationBuilder, span};
 use clap::{Parser, ValueEnum};
 use cpu_time::ThreadTime;
@@ -60,8 +62,12 @@ struct Job {
     profiles: [DensityProfile; 2],
     mobility: Mobility,
     pressure: Option<SlitPressure>,
-    /// The seconds per sweep of the moves, the energy and the rest, in the best round.
-    best: [f64; 3],
+    structure: Option<StructureFactors>,
+    /// As many test ions as there are ions. They are no part of the default job.
+    insertions: Option<Insertions>,
+    /// The seconds per sweep of the moves, the energy, the rest, S(k) and the insertions, in the
+    /// best round.
+    best: [f64; 5],
 }
 
 impl Job {
@@ -76,13 +82,19 @@ impl Job {
             profiles: [profile(Origin::Centre)?, profile(second)?],
             mobility: Mobility::new(system),
             pressure: SlitPressure::new(system).ok(),
-            best: [f64::INFINITY; 3],
+            structure: StructureFactors::new(system, None).ok(),
+            insertions: Insertions::new(
+                system,
+                (system.ion_count() / system.species().len()) as u32,
+            )
+            .ok(),
+            best: [f64::INFINITY; 5],
             simulation,
         })
     }
 
     /// The seconds that each part of one sweep took.
-    fn sweep(&mut self) -> Result<[f64; 3]> {
+    fn sweep(&mut self) -> Result<[f64; 5]> {
         let clock = Instant::now();
         self.simulation.run(1)?;
         let moved = clock.elapsed().as_secs_f64();
@@ -93,11 +105,21 @@ impl Job {
         self.profiles.iter_mut().try_for_each(|profile| profile.sample(positions))?;
         self.mobility.sample(positions)?;
         self.pressure.iter_mut().try_for_each(|pressure| pressure.sample_from(&self.simulation))?;
-        Ok([moved, summed - moved, clock.elapsed().as_secs_f64() - summed])
+        let binned = clock.elapsed().as_secs_f64();
+        self.structure.iter_mut().try_for_each(|own| own.sample_from(&self.simulation))?;
+        let whole = clock.elapsed().as_secs_f64();
+        self.insertions.iter_mut().try_for_each(|own| own.sample_from(&self.simulation))?;
+        Ok([
+            moved,
+            summed - moved,
+            binned - summed,
+            whole - binned,
+            clock.elapsed().as_secs_f64() - whole,
+        ])
     }
 
     fn round(&mut self) -> Result<()> {
-        let (mut sums, mut sweeps) = ([0.0; 3], 0.0);
+        let (mut sums, mut sweeps) = ([0.0; 5], 0.0);
         while sums.iter().sum::<f64>() < ROUND {
             sums.iter_mut().zip(self.sweep()?).for_each(|(sum, part)| *sum += part);
             sweeps += 1.0;
@@ -152,15 +174,19 @@ fn measure(options: &Options, ions: usize) -> Result<()> {
     for (start, jobs, theirs) in &mut all {
         for (job, first) in jobs.iter_mut().zip(&firsts) {
             let parallelism = if job.threads == 1 { job.parallelism()? } else { f64::NAN };
-            let Job { threads, simulation, best: [moves, energy, rest], .. } = &*job;
+            let Job {
+                threads, simulation, best: [moves, energy, rest, structure, insertions], ..
+            } = &*job;
             println!(
-                "| {ions} | {} | {threads} | {} | {:.3e} | {moves:.3e} | {energy:.3e} | {rest:.3e} | {} | {:.2} | {} |",
+                "| {ions} | {} | {threads} | {} | {:.3e} | {moves:.3e} | {energy:.3e} | {rest:.3e} | {} | {:.2} | {} | {:.2} | {:.2} |",
                 start.system().container().name(),
                 simulation.report().summation,
-                moves + energy + rest,
+                moves + energy + rest + structure,
                 shown(parallelism),
                 moves / first,
                 shown(if *threads == 1 { *theirs / moves } else { f64::NAN }),
+                structure / moves,
+                insertions / moves,
             );
         }
     }
@@ -171,7 +197,7 @@ fn main() -> Result<()> {
     let options = Options::parse();
     println!(
         "| N | container | threads | summation | s / sweep | moves | energy | rest | work / span \
-         | moves / first container's | Faunus's moves / ours |\n|--:|---|--:|---|--:|--:|--:|--:|--:|--:|--:|"
+         | moves / first container's | Faunus's moves / ours | S(k) / moves | insertions / moves |\n|--:|---|--:|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|"
     );
     options.ions.iter().try_for_each(|&ions| measure(&options, ions))
 }

@@ -6,10 +6,10 @@ use std::f64::consts::PI;
 use std::thread;
 
 use brush::systems::mixture;
-use brush_host::analysis::{DensityProfile, Estimate, Origin, PairHistogram, Series, SlitPressure};
+use brush_host::analysis::{
+    DensityProfile, Estimate, Insertions, Origin, PairHistogram, Series, SlitPressure,
+};
 use brush_host::{Container, MOLAR, Shape, Simulation, System, SystemBuilder};
-
-use crate::Random;
 
 /// A value, and its standard error.
 type Value = (f64, f64);
@@ -104,24 +104,20 @@ impl Cube {
         let cell = Container::Periodic { size: [self.edge; 3] };
         let system = ions(&self.species, self.bjerrum_length).container(cell).build().unwrap();
         let mut histogram = PairHistogram::builder(&system).build().unwrap();
-        let (mut weights, mut random) = ([Series::new(), Series::new()], Random::new(1));
+        let mut insertions = Insertions::new(&system, system.ion_count() as u32).unwrap();
         let energy = run(&system, (share * self.sweeps as f64) as u64, |simulation| {
             histogram.sample_from(simulation).unwrap();
-            if simulation.sweeps() % 2 == 0 {
-                let points = random.gas(&system);
-                for (species, weights) in weights.iter_mut().enumerate() {
-                    let energies = simulation.test_ion_energies(species, &points, 1e-4).unwrap();
-                    let sum: f64 = energies.iter().map(|energy| (-energy.value).exp()).sum();
-                    weights.push(sum / points.len() as f64).unwrap();
-                }
-            }
+            insertions.sample_from(simulation).unwrap();
         });
         let name = format!("{} ions in {} Å", system.ion_count(), self.edge);
         let check = |what: &str, found, known| agrees(&format!("{name}, {what}"), found, known);
         let mut all = check("energy", energy, self.energy);
-        for (weights, known) in weights.iter().zip(self.ln_gamma) {
-            let (mean, error) = measured(weights.summary().unwrap().mean);
-            all &= check("ln γ", (-mean.ln(), error / mean), known);
+        let activity = insertions.activity().unwrap();
+        activity.warnings.iter().for_each(|warning| println!("{name}: {warning}"));
+        // Only the strongly coupled salt has tails that a whole run cannot sample.
+        all &= share < 1.0 || activity.warnings.is_empty() == (self.bjerrum_length < 50.0);
+        for (found, known) in activity.ln_gamma.into_iter().zip(self.ln_gamma) {
+            all &= check("ln γ", measured(found.unwrap()), known);
         }
         if let Some(known) = self.osmotic_coefficient {
             let bulk = histogram.correlations().unwrap().bulk().unwrap();

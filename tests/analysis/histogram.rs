@@ -106,6 +106,7 @@ fn assert_scatter(points: &[(Point, f64)]) {
 }
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn an_ideal_gas_has_g_of_one_out_to_r_max() {
     let mut random = Random::new(1);
     let mut points = Vec::new();

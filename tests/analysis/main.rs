@@ -1,13 +1,16 @@
 //! `brush_host::analysis` against exact results, an integral equation and published simulations.
 
 mod accumulators;
+mod activity;
 mod cells;
 mod contact;
 mod histogram;
+mod oscillation;
 mod published;
 mod screening;
 mod series;
 mod slit;
+mod structure;
 
 use std::f64::consts::TAU;
 

@@ -6,7 +6,7 @@ use brush_host::{Shape, Simulation, System};
 
 use crate::assert_agrees;
 
-fn measure(system: System, sweeps: u64) -> Correlations {
+pub fn measure(system: System, sweeps: u64) -> Correlations {
     let mut histogram = PairHistogram::builder(&system).build().unwrap();
     let mut simulation = Simulation::builder(system).seed(1).threads(1).build().unwrap();
     simulation.warm_up(200).unwrap();

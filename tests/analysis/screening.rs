@@ -13,20 +13,20 @@ const DEBYE_LENGTH: f64 = 28.53;
 const HNC: [f64; 4] = [25.82, 4.04, -0.840, 0.912];
 
 /// g(r) as `g[bin][i][j]`.
-struct Table {
+pub struct Table {
     system: System,
     r: Vec<f64>,
     g: Vec<Vec<Vec<f64>>>,
 }
 
 impl Table {
-    fn hnc(stride: usize, r_max: f64) -> Self {
+    pub fn hnc(stride: usize, r_max: f64) -> Self {
         let system = systems::paper(4096).build().unwrap();
         Self::read(system, include_str!("../data/hnc-3-1.csv"), stride, r_max)
     }
 
     /// Every `stride`th row of a table of two species, out to `r_max` Å.
-    fn read(system: System, text: &str, stride: usize, r_max: f64) -> Self {
+    pub fn read(system: System, text: &str, stride: usize, r_max: f64) -> Self {
         let lines = text.lines().skip(1).step_by(stride);
         let rows = lines.map(|line| Vec::from_iter(line.split(',').map(|x| x.parse().unwrap())));
         let (r, g) = rows
@@ -45,13 +45,13 @@ impl Table {
         Self { system, g: r.iter().map(at).collect(), r }
     }
 
-    fn exact(&self) -> Correlations {
+    pub fn exact(&self) -> Correlations {
         Correlations::from_table(&self.system, &self.r, 1, |_, i, j, bin| self.g[bin][i][j])
             .unwrap()
     }
 
     /// With the shot noise of the pairs around this many centres, in 32 blocks.
-    fn noisy(&self, centres: f64, seed: u64) -> Correlations {
+    pub fn noisy(&self, centres: f64, seed: u64) -> Correlations {
         let (mut random, counts) = (Random::new(seed), self.system.counts());
         let samples = centres / 32.0 / self.system.ion_count() as f64;
         let noisy = |_, i: usize, j: usize, bin: usize| {
@@ -158,7 +158,7 @@ fn salt(species: &[(f64, f64, usize)]) -> System {
 }
 
 /// A 1:1 salt in which like ions have the potential of mean force `l_B shape(r) / r`.
-fn symmetric(shape: impl Fn(f64) -> f64) -> Table {
+pub fn symmetric(shape: impl Fn(f64) -> f64) -> Table {
     let sign = |i, j| if i == j { 1.0 } else { -1.0 };
     let system = salt(&[(1.0, 2.0, 1), (-1.0, 2.0, 1)]);
     Table::model(system, |i, j, r| sign(i, j) * systems::WATER * shape(r) / r)

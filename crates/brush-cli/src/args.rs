@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use brush_run::{Input, MAX_SWEEPS};
+use brush_run::{Failure, Input, MAX_SWEEPS, Options};
 use clap::{Args, Parser, value_parser};
 
 use crate::execution::Execution;
@@ -15,6 +15,8 @@ pub enum Command {
     Init(Init),
     /// Run an input file, or go on with it if an earlier run was stopped
     Run(Run),
+    /// Run an input at each concentration of its scan, or go on with that, and make one table
+    Scan(Run),
     /// Go on from a checkpoint, or extend a finished run
     Resume(Resume),
     /// Merge replicas and refit, without new sweeps
@@ -48,6 +50,14 @@ pub struct Run {
     pub force: bool,
     #[command(flatten)]
     pub execution: Execution,
+}
+
+impl Run {
+    pub fn options(&self) -> Result<Options, Failure> {
+        let mut options = self.execution.options()?;
+        options.force = self.force;
+        Ok(options)
+    }
 }
 
 #[derive(Args)]

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use brush_host::{InstructionSet, cuda};
-use brush_run::{Crew, Failure, Input, Options, Results};
+use brush_run::{Crew, Failure, Input, Options, Results, Scan};
 
 use crate::args::{Analyze, Init, Resume, Run};
 use crate::console::{Terminal, note, print};
@@ -31,43 +31,69 @@ pub fn init(args: &Init) -> Result {
 }
 
 pub fn run(args: &Run) -> Result {
-    let mut options = args.execution.options()?;
-    options.force = args.force;
+    let options = args.options()?;
     supervise(&args.out, &options, |terminal| {
-        brush_run::run(Input::read(&args.input)?, Some(&args.out), &options, terminal)
+        let results =
+            brush_run::run(Input::read(&args.input)?, Some(&args.out), &options, terminal)?;
+        Ok(End::of_run(&results, &options.placement.folder(&args.out)))
+    })
+}
+
+pub fn scan(args: &Run) -> Result {
+    let options = args.options()?;
+    supervise(&args.out, &options, |terminal| {
+        let shared = Terminal { is_shared: true, ..*terminal };
+        let results =
+            brush_run::scan(Scan::read(&args.input)?, Some(&args.out), &options, &shared)?;
+        Ok(match results.progress() {
+            [done, all] if done == all => End::Finished(results.table()),
+            [done, all] => End::Stopped(format!(
+                "{done} of {all} points; the same command goes on, without --force"
+            )),
+        })
     })
 }
 
 pub fn resume(args: &Resume) -> Result {
     let options = args.execution.options()?;
     supervise(&args.dir, &options, |terminal| {
-        brush_run::resume(&args.dir, args.sweeps, args.previous, &options, terminal)
+        let results = brush_run::resume(&args.dir, args.sweeps, args.previous, &options, terminal)?;
+        Ok(End::of_run(&results, &options.placement.folder(&args.dir)))
     })
 }
 
+enum End {
+    /// With the closing table.
+    Finished(String),
+    /// With how far it came, and how to go on.
+    Stopped(String),
+}
+
+impl End {
+    fn of_run(results: &Results, folder: &Path) -> Self {
+        if results.finished() {
+            return Self::Finished(results.table());
+        }
+        let (done, all, path) = (results.sweeps(), results.planned_sweeps(), folder.display());
+        Self::Stopped(format!("{done} of {all} sweeps; `brush-mc resume {path}` goes on"))
+    }
+}
+
 /// Runs `work` as one of the processes that write to `dir`, ready for signals from the start.
-fn supervise(
-    dir: &Path,
-    options: &Options,
-    work: impl FnOnce(&Terminal) -> Result<Results>,
-) -> Result {
+fn supervise(dir: &Path, options: &Options, work: impl FnOnce(&Terminal) -> Result<End>) -> Result {
     let (placement, prefix) = (options.placement, options.placement.prefix());
     let stop = Stop::on_signals(Crew::of(placement, dir))?;
-    let outcome = work(&Terminal { stop: &stop, is_shared: !prefix.is_empty() });
-    let folder = placement.folder(dir);
-    let path = folder.display();
     // The wait may be long, so the cause comes first.
-    let status = match outcome {
-        Ok(results) if results.finished() => {
-            print(format_args!("{}\n{prefix}results are in {path}", results.table()));
+    let status = match work(&Terminal { stop: &stop, is_shared: !prefix.is_empty() }) {
+        Ok(End::Finished(table)) => {
+            print(format_args!(
+                "{table}\n{prefix}results are in {}",
+                placement.folder(dir).display()
+            ));
             return Ok(ExitCode::SUCCESS);
         }
-        Ok(results) => {
-            note(format_args!(
-                "{prefix}stopped by a signal after {} of {} sweeps; `brush-mc resume {path}` goes on",
-                results.sweeps(),
-                results.planned_sweeps()
-            ));
+        Ok(End::Stopped(progress)) => {
+            note(format_args!("{prefix}stopped by a signal after {progress}"));
             STOPPED.into()
         }
         Err(failure) => {

@@ -16,6 +16,7 @@ fn main() -> ExitCode {
     let outcome = signals::survive_file_size_limit().and_then(|()| match Command::parse() {
         Command::Init(args) => commands::init(&args),
         Command::Run(args) => commands::run(&args),
+        Command::Scan(args) => commands::scan(&args),
         Command::Resume(args) => commands::resume(&args),
         Command::Analyze(args) => commands::analyze(&args),
         Command::Info => commands::info(),

@@ -26,6 +26,11 @@ impl Key {
         Stream::new([self.seed, self.replica, 0, 1])
     }
 
+    /// The stream that places test ions, after so many sweeps.
+    pub fn insertions(self, sweeps: u64) -> Stream {
+        Stream::new([self.seed, self.replica, sweeps, u64::MAX])
+    }
+
     /// The stream of one species' association moves, after one sweep, from an ion of that species on.
     /// Each takes five outputs.
     pub fn association(self, sweep: u64, species: usize, ion: usize) -> Stream {

@@ -19,6 +19,8 @@ pub fn sampling(
         ("`r_max`", of_a.pairs.r_max() == of_b.pairs.r_max()),
         ("`profile_bin_width`", widths(of_a) == widths(of_b)),
         ("`energy_every`", a.energy_every == b.energy_every),
+        ("`insertions`", a.insertions == b.insertions),
+        ("`k_max`", of_a.k_max() == of_b.k_max()),
     ])
 }
 

@@ -57,6 +57,11 @@ impl Failure {
         self.line.as_ref().map(|(line, _)| *line)
     }
 
+    /// Says at which point of a scan it happened.
+    pub(crate) fn at(self, point: &str) -> Self {
+        Self { message: format!("{point}: {}", self.message), ..self }
+    }
+
     pub(crate) fn help_for(self, error: &io::Error) -> Self {
         use io::ErrorKind::*;
         match error.kind() {

@@ -15,11 +15,14 @@ pub const SUMMARY: &str = "summary.json";
 pub const ENERGY: &str = "energy.csv";
 pub const RDF: &str = "rdf.csv";
 pub const PROFILE: &str = "profile.csv";
+pub const STRUCTURE: &str = "structure.csv";
 pub const REPORT: &str = "report.html";
 pub const FINAL: &str = "final.xyz";
 pub const TRAJECTORY: &str = "trajectory.xyz";
 pub const CHECKPOINT: &str = "checkpoint.bin";
-const RESULTS: [&str; 7] = [SUMMARY, ENERGY, RDF, PROFILE, REPORT, FINAL, TRAJECTORY];
+pub const SCAN_TABLE: &str = "scan.csv";
+pub const SCAN_REPORT: &str = "scan.html";
+const RESULTS: [&str; 8] = [SUMMARY, ENERGY, RDF, PROFILE, STRUCTURE, REPORT, FINAL, TRAJECTORY];
 const DAMAGED: &str = "checkpoint.bin.damaged";
 
 /// A folder that only this process writes to.

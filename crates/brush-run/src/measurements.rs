@@ -1,9 +1,10 @@
 //! All that a run accumulates.
 
 use brush_host::analysis::{
-    AnalysisError, DensityProfile, Mobility, PairHistogram, Series, SlitPressure,
+    AnalysisError, DensityProfile, Insertions, Mobility, PairHistogram, Series, SlitPressure,
+    StructureFactors,
 };
-use brush_host::{Point3, Simulation, System};
+use brush_host::{Error, Point3, Simulation, System};
 
 /// The positions after a sweep, and the threads that measure them.
 pub enum Configuration<'a> {
@@ -35,12 +36,29 @@ pub struct Measurements {
     pub mobility: Option<Mobility>,
     /// If the system has one.
     pub pressure: Option<SlitPressure>,
+    /// These two are only for a periodic cell.
+    pub insertions: Option<Insertions>,
+    pub structure: Option<StructureFactors>,
 }
 
 impl Measurements {
     pub fn new(system: &System, pairs: PairHistogram, profiles: [DensityProfile; 2]) -> Self {
         let (mobility, pressure) = (Some(Mobility::new(system)), SlitPressure::new(system).ok());
-        Self { energy: Series::new(), energy_bound: Some(0.0), pairs, profiles, mobility, pressure }
+        Self {
+            energy: Series::new(),
+            energy_bound: Some(0.0),
+            pairs,
+            profiles,
+            mobility,
+            pressure,
+            insertions: None,
+            structure: None,
+        }
+    }
+
+    /// In Å⁻¹, and 0 if no structure factor is taken.
+    pub fn k_max(&self) -> f64 {
+        self.structure.as_ref().map_or(0.0, StructureFactors::k_max)
     }
 
     pub fn sample_pressure(&mut self, taken: &Configuration<'_>) -> Result<(), AnalysisError> {
@@ -53,12 +71,17 @@ impl Measurements {
     }
 
     /// Takes in the positions after a sweep: in the histograms too, if they are `due`.
-    pub fn sample(&mut self, taken: &Configuration<'_>, due: bool) -> Result<(), AnalysisError> {
+    pub fn sample(&mut self, taken: &Configuration<'_>, due: bool) -> Result<(), Error> {
         let positions = taken.positions();
         self.mobility.iter_mut().try_for_each(|mobility| mobility.sample(positions))?;
         if due {
             match taken {
-                Configuration::Live(simulation) => self.pairs.sample_from(simulation)?,
+                Configuration::Live(simulation) => {
+                    self.pairs.sample_from(simulation)?;
+                    self.insertions.iter_mut().try_for_each(|own| own.sample_from(simulation))?;
+                    self.structure.iter_mut().try_for_each(|own| own.sample_from(simulation))?;
+                }
+                // Only a GPU's sweep is sampled from a copy, and it declines periodic cells.
                 Configuration::Copy(_, threads) => {
                     self.pairs.sample(positions, threads.unwrap_or(0))?
                 }
@@ -79,6 +102,14 @@ impl Measurements {
         self.pressure
             .iter_mut()
             .zip(&other.pressure)
+            .try_for_each(|(own, other)| own.merge(other))?;
+        self.insertions
+            .iter_mut()
+            .zip(&other.insertions)
+            .try_for_each(|(own, other)| own.merge(other))?;
+        self.structure
+            .iter_mut()
+            .zip(&other.structure)
             .try_for_each(|(own, other)| own.merge(other))?;
         self.profiles.iter_mut().zip(&other.profiles).try_for_each(|(own, other)| own.merge(other))
     }

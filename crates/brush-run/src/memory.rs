@@ -98,6 +98,8 @@ struct BlockBytes {
     held: u64,
     /// The bytes of an energy sample, and of any pressure that is sampled with it.
     per_energy: u64,
+    /// Of all of a structure factor.
+    structure: u64,
 }
 
 impl BlockBytes {
@@ -110,6 +112,7 @@ impl BlockBytes {
             profiles: profiles.iter().map(|profile| profile.block_bytes() as u64).sum(),
             held: pairs.samples().min(BLOCKS / 2),
             per_energy: PER_ENERGY + measurements.pressure.as_ref().map_or(0, |_| PER_PRESSURE),
+            structure: measurements.structure.as_ref().map_or(0, |own| own.peak_bytes() as u64),
         }
     }
 
@@ -120,6 +123,7 @@ impl BlockBytes {
         let histograms = peak.saturating_sub(self.held * (self.pairs + self.profiles));
         need.and("the histograms", histograms)
             .and("the energy samples", energies.saturating_mul(self.per_energy))
+            .and("the structure factors", self.structure)
             .and("the report", REPORT)
     }
 }

@@ -23,6 +23,8 @@ pub struct Settings {
     pub sample_every: u64,
     pub energy_every: u64,
     pub trajectory_every: u64,
+    /// The test ions of each species in a sample.
+    pub insertions: u32,
     pub windows: Vec<Window>,
     /// Doubts about the input, which stay with the results.
     pub warnings: Vec<String>,

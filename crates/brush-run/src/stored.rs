@@ -6,7 +6,9 @@
 use std::borrow::Cow;
 
 use brush_host::System;
-use brush_host::analysis::{DensityProfile, Mobility, PairHistogram, Series, SlitPressure};
+use brush_host::analysis::{
+    DensityProfile, Insertions, Mobility, PairHistogram, Series, SlitPressure, StructureFactors,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::measurements::Measurements;
@@ -24,7 +26,7 @@ pub struct Attachment<'a>(Saved<'a>);
 enum Saved<'a> {
     Version1(RecordV1<'a>),
     Version2(RecordV1<'a>, Box<AddedV2>),
-    Version3(RecordV1<'a>, Box<AddedV2>, Option<Box<SlitPressure>>),
+    Version3(RecordV1<'a>, Box<AddedV2>, Box<AddedV3>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,6 +81,14 @@ struct AddedV2 {
     association_acceptance: Option<Vec<f64>>,
 }
 
+#[derive(Default, Serialize, Deserialize)]
+struct AddedV3 {
+    pressure: Option<SlitPressure>,
+    insertions_asked: u32,
+    insertions: Option<Insertions>,
+    structure: Option<StructureFactors>,
+}
+
 impl<'a> Attachment<'a> {
     pub fn new(Record { settings, measurements, log }: &'a Record) -> Self {
         let window = |window: &Window| match window.curves {
@@ -121,15 +131,19 @@ impl<'a> Attachment<'a> {
             mobility: measurements.mobility.clone(),
             association_acceptance: log.association_acceptance.clone(),
         };
-        Self(Saved::Version3(record, Box::new(added), measurements.pressure.clone().map(Box::new)))
+        let third = AddedV3 {
+            pressure: measurements.pressure.clone(),
+            insertions_asked: settings.insertions,
+            insertions: measurements.insertions.clone(),
+            structure: measurements.structure.clone(),
+        };
+        Self(Saved::Version3(record, Box::new(added), Box::new(third)))
     }
 
     pub fn into_record(self, system: &System) -> Record {
-        let (RecordV1 { settings, energy, pairs, profiles, log }, added, pressure) = match self.0 {
-            Saved::Version3(record, added, pressure) => {
-                (record, *added, pressure.map(|boxed| *boxed))
-            }
-            Saved::Version2(record, added) => (record, *added, None),
+        let (RecordV1 { settings, energy, pairs, profiles, log }, added, third) = match self.0 {
+            Saved::Version3(record, added, third) => (record, *added, *third),
+            Saved::Version2(record, added) => (record, *added, AddedV3::default()),
             Saved::Version1(record) => {
                 let added = AddedV2 {
                     association: false,
@@ -138,7 +152,7 @@ impl<'a> Attachment<'a> {
                     mobility: None,
                     association_acceptance: None,
                 };
-                (record, added, None)
+                (record, added, AddedV3::default())
             }
         };
         let window = |(curves, range)| match curves {
@@ -158,6 +172,7 @@ impl<'a> Attachment<'a> {
                 sample_every: settings.sample_every,
                 energy_every: settings.energy_every,
                 trajectory_every: settings.trajectory_every,
+                insertions: third.insertions_asked,
                 windows: settings.windows.into_iter().map(window).collect(),
                 warnings: added.input_warnings,
             },
@@ -167,7 +182,9 @@ impl<'a> Attachment<'a> {
                 pairs: pairs.into_owned(),
                 profiles: profiles.into_owned(),
                 mobility: added.mobility,
-                pressure,
+                pressure: third.pressure,
+                insertions: third.insertions,
+                structure: third.structure,
             },
             log: Log {
                 replica: log.replica,

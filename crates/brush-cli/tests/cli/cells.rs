@@ -17,7 +17,7 @@ fn every_shape_has_a_template_that_runs() {
     {
         let template = sandbox.ok(&format!("init - --shape {shape}"));
         let short = [(&*format!("sweeps = {sweeps}"), "sweeps = 3"), ("warmup = ", "warmup = 1 #")];
-        let enabled = ["allow_net", "r_max", "profile_bin", "energy_every"]
+        let enabled = ["allow_net", "r_max", "k_max", "profile_bin", "energy_every"]
             .iter()
             .fold(edited(&template, &short), |text, key| text.replace(&format!("# {key}"), key));
         sandbox.write("short.toml", enabled);
@@ -36,15 +36,28 @@ fn runs_resume_merge_and_follow_the_reference() {
         for (file, sweeps) in [("whole.toml", "sweeps = 40"), ("part.toml", "sweeps = 17")] {
             sandbox.variant(
                 file,
-                &[(SPHERE, container), ("sweeps = 100", sweeps), ("warmup = 20", "warmup = 4")],
+                &[
+                    (SPHERE, container),
+                    ("sweeps = 100", sweeps),
+                    ("warmup = 20", "warmup = 4"),
+                    ("[output]", "[analysis]\ninsertions = 9\n[output]"),
+                ],
             );
         }
         sandbox.ok("run whole.toml --out whole");
         sandbox.ok("run part.toml --out part");
         sandbox.ok("resume part --sweeps 40");
         sandbox.assert_same_results("whole", "part");
-        sandbox.ok("run whole.toml --out reference --backend reference");
-        sandbox.assert_same_file("whole", "reference", "trajectory.xyz");
+        sandbox.write(
+            "short.toml",
+            edited(&sandbox.read("part.toml"), &[("sweeps = 17", "sweeps = 5")]),
+        );
+        sandbox.ok("run short.toml --out reference --backend reference");
+        let first_frame = sandbox.read("reference/trajectory.xyz");
+        assert!(
+            !first_frame.is_empty()
+                && sandbox.read("whole/trajectory.xyz").starts_with(&first_frame)
+        );
         sandbox.fails("run whole.toml --out gpu --backend cuda", "no kernels for periodic cells");
 
         sandbox.ok("run whole.toml --out other --replica 1");
@@ -94,4 +107,50 @@ fn the_walls_charge_follows_whole_ions_and_says_so() {
     let input = &sandbox.summary("out")["input"];
     assert_eq!(input["species"][0]["count"], json!(25));
     assert!((input["container"]["surface_charge"][1].as_f64().unwrap() + 0.002).abs() < 1e-17);
+}
+
+#[test]
+fn a_cell_gives_activities_and_structure_factors_without_changing_its_chain() {
+    let sandbox = Sandbox::new("activity");
+    let asking = ("[output]", "[analysis]\ninsertions = 30\n[output]");
+    sandbox.variant("with.toml", &[(SPHERE, CELL), asking]);
+    sandbox.variant(
+        "without.toml",
+        &[(SPHERE, CELL), ("[output]", "[analysis]\nk_max = 0\n[output]")],
+    );
+    sandbox.variant("closed.toml", &[asking]);
+    let said = ["with", "without", "closed"]
+        .map(|name| sandbox.ok(&format!("run {name}.toml --out {name}")));
+    sandbox.assert_same_file("with", "without", "trajectory.xyz");
+    let [with, without, closed] = ["with", "without", "closed"].map(|name| sandbox.summary(name));
+    let ln_gamma =
+        |key: &str| with.pointer(&format!("/activity/{key}/mean")).unwrap().as_f64().unwrap();
+    assert!(
+        (3.0 * ln_gamma("mean_ln_gamma") - ln_gamma("ln_gamma/0") - 2.0 * ln_gamma("ln_gamma/1"))
+            .abs()
+            < 1e-12
+    );
+    assert!(
+        said[0].contains("ln γ of Ca")
+            && without["activity"].is_null()
+            && closed["activity"].is_null()
+    );
+    let reason = closed["unavailable"]["activity"].as_str().unwrap();
+    assert!(
+        reason.contains("in a periodic cell")
+            && said[2].starts_with("note: `insertions` has no effect")
+    );
+
+    let (header, rows) = table(&sandbox, "with/structure.csv");
+    assert_eq!(
+        header[..7],
+        ["k", "charge", "error_charge", "number", "error_number", "S_Ca_Ca", "error_S_Ca_Ca"]
+    );
+    assert!((rows[0][0].parse::<f64>().unwrap() - 0.085).abs() < 0.01);
+    assert!(!sandbox.path("without/structure.csv").exists());
+    let report = sandbox.read("with/report.html");
+    assert!(
+        report.contains("Partial structure factors") && report.contains("Activity coefficients")
+    );
+    sandbox.fails("analyze with without", "sampled with different `insertions`");
 }

@@ -10,6 +10,7 @@ mod outputs;
 mod replicas;
 mod resuming;
 mod sandbox;
+mod scans;
 mod starts;
 #[cfg(unix)]
 mod surviving;

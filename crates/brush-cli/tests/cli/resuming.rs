@@ -158,11 +158,19 @@ fn a_checkpoint_of_version_2_still_resumes() {
 
 #[test]
 fn a_checkpoint_of_version_3_still_resumes() {
-    let [old, new] = assert_resumes("version-3");
+    let [old, new] = assert_resumes("version-3-slit");
     let pressure =
         |summary: &serde_json::Value| summary["slit"]["pressure"]["mean"].as_f64().unwrap();
     assert!((pressure(&old) - pressure(&new)).abs() < 1e-5);
     assert_eq!(old["slit"]["wall_potentials"], new["slit"]["wall_potentials"]);
+
+    let [old, new] = assert_resumes("version-3-cell");
+    let ln_gamma = |summary: &serde_json::Value| {
+        summary["activity"]["mean_ln_gamma"]["mean"].as_f64().unwrap()
+    };
+    assert!(
+        (ln_gamma(&old) - ln_gamma(&new)).abs() <= 2.0 * new["activity"]["bound"].as_f64().unwrap()
+    );
 }
 
 /// The fixture was written after 37 sweeps, and must load for good. The build that wrote it went on

@@ -103,7 +103,9 @@ impl Sandbox {
     pub fn command(&self, line: &str) -> Command {
         let mut command = self.launch(BINARY);
         command.args(line.split(' '));
-        if (line.starts_with("run") || line.starts_with("resume")) && !line.contains("--backend") {
+        if ["run", "resume", "scan"].iter().any(|verb| line.starts_with(verb))
+            && !line.contains("--backend")
+        {
             command.args(["--backend", "cpu"]);
         }
         command

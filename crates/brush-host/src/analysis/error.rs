@@ -68,6 +68,22 @@ pub enum AnalysisError {
     /// A profile was to be measured from a wall that is not there.
     #[error("a periodic cell has no wall: measure the profile from the centre, or along z")]
     NoWall,
+    /// A structure factor was asked of a container with walls.
+    #[error(
+        "only a periodic cell has wave vectors of its own: make the container one, or read g(r)"
+    )]
+    NoWaves,
+    /// The largest wave number of a structure factor leaves no wave vectors, or too many.
+    #[error("k_max = {value:?} Å⁻¹ is out of range: give {:?} to {:?} Å⁻¹", (1.001 * least) as f32, (0.999 * most) as f32)]
+    #[non_exhaustive]
+    WaveNumber {
+        /// What was given, in Å⁻¹.
+        value: f64,
+        /// The least that would do, in Å⁻¹.
+        least: f64,
+        /// The most, in Å⁻¹.
+        most: f64,
+    },
 }
 
 impl AnalysisError {
@@ -75,6 +91,7 @@ impl AnalysisError {
     pub fn setting(&self) -> Option<&'static str> {
         match self {
             Self::Setting { name, .. } => Some(name),
+            Self::WaveNumber { .. } => Some("k_max"),
             _ => None,
         }
     }
@@ -146,7 +163,7 @@ pub enum Unavailable {
     /// The charge density changes sign, as it does in dense salt.
     #[error(
         "the charge density oscillates (it is reversed near {r:.1} Å), so no single screening \
-         length describes it: read g(r) itself, or lower the concentration"
+         length describes it: take the oscillation's two lengths, or lower the concentration"
     )]
     #[non_exhaustive]
     Oscillating {
@@ -203,6 +220,44 @@ pub enum Unavailable {
          across the slit: leave them out, or use the profiles along z"
     )]
     NoSinglePressure,
+    /// Test ions were asked of a container with walls.
+    #[error(
+        "the work to insert an ion depends on the walls and their double layer, so it gives no bulk \
+         activity: simulate the salt in a periodic cell"
+    )]
+    NotPeriodic,
+    /// There are no test ions.
+    #[error("no test ions are inserted: ask for at least one insertion in a sample")]
+    NoInsertions,
+    /// A structure factor cannot be extrapolated to k = 0.
+    #[error(
+        "the cell needs three shells of wave vectors below {needed:.3} Å⁻¹, and k_max over 1.4 times \
+         that: use more ions at the same concentration, or raise k_max"
+    )]
+    #[non_exhaustive]
+    NoLongWaves {
+        /// The end of the fit, in Å⁻¹.
+        needed: f64,
+    },
+    /// The charge density does not oscillate.
+    #[error("the tails are one plain exponential: take the screening length")]
+    PlainTail,
+    /// The tails are neither seen to oscillate nor to be one exponential.
+    #[error(
+        "the data cannot tell whether the tails are plain or oscillate: run more sweeps, more ions or \
+         more replicas, though near the onset no run can tell"
+    )]
+    Undecided,
+    /// The charge density is reversed, but no damped oscillation is fixed by it.
+    #[error(
+        "the charge density is reversed near {r:.1} Å, but the data fix no decay length and wavelength: \
+         run more sweeps or more replicas, or raise r_max"
+    )]
+    #[non_exhaustive]
+    Unresolved {
+        /// Where the reversal is clearest, in Å.
+        r: f64,
+    },
 }
 
 /// A reason to doubt a result that was still given. The message says what to change.
@@ -261,6 +316,22 @@ pub enum Warning {
         /// The difference, in standard errors.
         significance: f64,
     },
+    /// A few test ions carry the mean of a species.
+    #[non_exhaustive]
+    FewInsertions {
+        /// Its name.
+        species: String,
+        /// The heaviest one's share of the whole weight.
+        share: f64,
+    },
+    /// The charge structure factor breaks the sum rule of Stillinger and Lovett.
+    #[non_exhaustive]
+    SumRuleBroken {
+        /// The limit of `k² / (κ² S_zz)`, which should be 1.
+        limit: f64,
+        /// Its error.
+        error: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -301,6 +372,21 @@ impl fmt::Display for Warning {
                 f,
                 "the force across the slit and the contact theorem disagree by {significance:.1} \
                  standard errors, so the ions may not be in equilibrium: warm up and run for longer"
+            ),
+            Self::FewInsertions { species, share: 1.0 } => write!(
+                f,
+                "next to no test ion of {species} found room: insert more, or run for longer"
+            ),
+            Self::FewInsertions { species, share } => write!(
+                f,
+                "a few test ions of {species} carry its mean (one has {:.1}% of the weight), so its \
+                 ln γ may be too high by more than its error: insert more, or run for longer",
+                100.0 * share
+            ),
+            Self::SumRuleBroken { limit, error } => write!(
+                f,
+                "k² / (κ² S_zz) tends to {limit:.3} ± {error:.3}, not to 1, so long waves of charge are \
+                 not in equilibrium: warm up and run for longer, with association moves if ions pair up"
             ),
         }
     }

@@ -1,8 +1,9 @@
-//! Measurements with error bars: time series, pair correlations, screening and density profiles.
+//! Measurements with error bars: time series, pair correlations, screening, activities and profiles.
 //!
-//! The accumulators are [`Series`], [`PairHistogram`], [`DensityProfile`], [`SlitPressure`] and
-//! [`Mobility`]. Each is a serde type whose state depends only on the samples that it was given, and each merges
-//! with its counterpart from an independent replica. Species are indices into [`System::species`].
+//! The accumulators are [`Series`], [`PairHistogram`], [`DensityProfile`], [`SlitPressure`],
+//! [`Insertions`], [`StructureFactors`] and [`Mobility`]. Each is a serde type whose state depends
+//! only on the samples that it was given, and each merges with its counterpart from an independent
+//! replica. Species are indices into [`System::species`].
 //!
 //! An error bar cannot show what a chain has never visited. [`Mobility`] and [`Pairing`] check for
 //! the two usual causes: a species that stays put, and ion pairs that never form.
@@ -42,6 +43,7 @@
 //!
 //! [`System::species`]: crate::System::species
 
+mod activity;
 mod bins;
 mod bulk;
 mod error;
@@ -51,8 +53,10 @@ mod sampling;
 mod screening;
 mod slit;
 mod statistics;
+mod structure;
 mod system;
 
+pub use activity::{Activity, Insertions};
 pub use bulk::Bulk;
 pub use error::{AnalysisError, Unavailable, Warning};
 pub use pairs::correlations::Correlations;
@@ -60,8 +64,10 @@ pub use pairs::histogram::{PairHistogram, PairHistogramBuilder};
 pub use profile::{DensityProfile, Origin};
 pub use sampling::mobility::Mobility;
 pub use sampling::pairing::Pairing;
+pub use screening::oscillation::Oscillation;
 pub use screening::windows::{Tail, Windows};
 pub use screening::{Screening, TailFit};
 pub use slit::pressure::{Pressure, SlitPressure};
 pub use statistics::estimate::{Estimate, Fitted, Point};
 pub use statistics::series::{Series, SeriesSummary};
+pub use structure::{Structure, StructureFactors};

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use bytemuck::cast_slice;
 use nalgebra::Point3;
 
-use super::error::AnalysisError;
+use super::error::{AnalysisError, Unavailable};
 use crate::engine::Engine;
 use crate::simd::{Simd, SimdLoop};
 use crate::{Container, System};
@@ -86,6 +86,18 @@ impl System {
     pub(super) fn check_count(&self, positions: &[Point3<f32>]) -> Result<(), AnalysisError> {
         let (found, expected) = (positions.len(), self.ion_count());
         if found == expected { Ok(()) } else { Err(AnalysisError::IonCount { found, expected }) }
+    }
+
+    pub(super) fn check_inside(
+        &self,
+        engine: &Engine,
+        positions: &[Point3<f32>],
+    ) -> Result<(), AnalysisError> {
+        self.bin_each(engine, positions, |_, _| 0.0).map(drop)
+    }
+
+    pub(super) fn require_periodic(&self) -> Result<(), Unavailable> {
+        if self.inradius().is_finite() { Err(Unavailable::NotPeriodic) } else { Ok(()) }
     }
 
     /// The bin of each ion, which `bin` gives as a whole number below 2³² − 1. That is inlined

@@ -33,6 +33,11 @@ impl Probe {
     pub fn new(position: [f64; 3], radius: f64) -> Self {
         Self { position, radius, leaving: 0..=u32::MAX }
     }
+
+    /// One that any charge blocks.
+    pub fn hard(position: [f64; 3], radius: f64) -> Self {
+        Self { position, radius, leaving: u32::MAX..=u32::MAX }
+    }
 }
 
 /// The `1/r` of a sphere that a probe touches is left out, and so is that of its hole. Readings can

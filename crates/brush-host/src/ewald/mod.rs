@@ -13,6 +13,7 @@ mod modes;
 mod moved;
 mod near;
 mod plan;
+mod spectrum;
 mod sum;
 mod system;
 #[cfg(test)]
@@ -28,8 +29,9 @@ pub(crate) use cells::Charge;
 pub(crate) use kernel::{Probe, Reading};
 pub(crate) use moved::{Moved, Trial};
 pub(crate) use plan::{Demand, Plan};
+pub(crate) use spectrum::Spectrum;
 pub(crate) use sum::Sum;
-pub(crate) use system::{Memo, feel};
+pub(crate) use system::{Cache, Memo, feel};
 #[cfg(test)]
 pub(crate) use tests::hard_cases;
 pub(crate) use waves::Table;

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
 use super::Lattice;
 use super::window::Window;
@@ -24,6 +24,7 @@ pub(crate) struct Line(pub [f64; SIDE]);
 pub(super) type Block = [Line; SIDE];
 
 /// Eight rows of waves. Those in a row share their factors along x and y.
+#[derive(Clone)]
 pub(super) struct Tile {
     /// Each row's two factors, as places in a table of all. A spare row has no weight.
     pub rows: [[usize; 2]; SIDE],
@@ -33,6 +34,7 @@ pub(super) struct Tile {
 }
 
 /// All waves up to a wave number.
+#[derive(Clone)]
 pub(super) struct Modes {
     is_slit: bool,
     /// In Å. A slit's along z is twice the distance out to which the sum is right.
@@ -75,19 +77,25 @@ impl Modes {
         self.tiles.last().map_or(0, |tile| tile.blocks.end)
     }
 
+    /// Each wave's place among the numbers of all blocks, and its factor along each axis.
+    pub fn waves(&self) -> impl Iterator<Item = (usize, [usize; 3])> {
+        self.rows.iter().enumerate().flat_map(move |(row, &[x, y, len])| {
+            let first = self.tiles[row / SIDE].blocks.start;
+            (0..len).map(move |z| {
+                (((first + z / SIDE) * SIDE + row % SIDE) * SIDE + z % SIDE, [x, y, z])
+            })
+        })
+    }
+
     /// The weight of each wave in the smooth part of the pair potential, and the sum of the sizes
     /// of all coefficients, in Å⁻¹.
     pub fn weights(&self, window: &Window) -> (Vec<Block>, f64) {
         let (mut weights, mut total) = (vec![Block::default(); self.blocks()], 0.0);
-        for (tile, rows) in self.tiles.iter().zip(self.rows.chunks(SIDE)) {
-            for (row, &[x, y, len]) in rows.iter().enumerate() {
-                for z in 0..len {
-                    let weight = self.coefficient(window, [x, y, z].map(|at| at.div_ceil(2)));
-                    weights[tile.blocks.start + z / SIDE][row].0[z % SIDE] = weight;
-                    // One of the products with these harmonics has even factors only.
-                    total += if (x | y | z) % 2 == 0 { weight.abs() } else { 0.0 };
-                }
-            }
+        for (place, factors @ [x, y, z]) in self.waves() {
+            let weight = self.coefficient(window, factors.map(|factor| factor.div_ceil(2)));
+            cast_slice_mut(&mut weights)[place] = weight;
+            // One of the products with these harmonics has even factors only.
+            total += if (x | y | z) % 2 == 0 { weight.abs() } else { 0.0 };
         }
         (weights, total)
     }

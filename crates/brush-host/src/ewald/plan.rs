@@ -66,6 +66,9 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// The test ions that are brushed at a time.
+    pub const AT_A_TIME: usize = 2048;
+
     pub fn new(lattice: Lattice, demand: Demand) -> Arc<Self> {
         let longest = lattice.size.into_iter().fold(0.0, f64::max);
         let ladder = |step: f64| (0..60).map(move |rung| longest * libm::pow(step, rung.into()));

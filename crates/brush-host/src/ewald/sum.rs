@@ -15,7 +15,7 @@ use crate::engine::Engine;
 use crate::geometry::contact;
 
 /// The charges that enter the structure factor at a time.
-const SHARE: usize = 128 * RUN;
+pub(super) const SHARE: usize = 128 * RUN;
 
 /// The probes that a thread takes at a time.
 const PROBES: usize = 4 * SIDE;
@@ -75,8 +75,7 @@ impl Sum {
             }
             let entering = share.iter().map(|charge| (charge.position, charge.valence)).unzip();
             sum.count(&entering);
-            let tasks = shares(&plan.modes, &mut sum.waves, &entering, engine.threads());
-            engine.for_each(tasks.into_iter(), || (), |(), task| engine.run(task));
+            enter(engine, &plan.modes, &mut sum.waves, &entering);
         }
     }
 
@@ -116,6 +115,20 @@ impl Sum {
             },
         );
         Parts::total(&parts, probes.len())
+    }
+
+    /// The whole potential at many probes at the first stage, in e/Å, unless they are blocked.
+    pub fn brush(&mut self, engine: &Engine, probes: &[Probe]) -> Vec<Option<Bounded>> {
+        let near = self.shift_and_brush(engine, &[], probes);
+        let open = Vec::from_iter(
+            probes.iter().zip(&near).filter_map(|(probe, near)| near.map(|_| probe.position)),
+        );
+        let read = |table: &mut Table, _, points: &&[_]| self.smooth(engine, 0, points, table);
+        let mut smooth = engine
+            .map(&Vec::from_iter(open.chunks(PROBES)), Table::new, read)
+            .into_iter()
+            .flatten();
+        near.into_iter().map(|near| Some(near?.potential + smooth.next()?)).collect()
     }
 
     /// Returns the holes and the charges that the waves must take in.
@@ -259,6 +272,12 @@ impl Sum {
         let rounding = roundings as f64 * f64::EPSILON * stage.scale * self.passed;
         stage.tail.map_or(0.0, |tail| tail * self.held + rounding)
     }
+}
+
+/// Adds charges to a structure factor, on all threads.
+pub(super) fn enter(engine: &Engine, modes: &Modes, waves: &mut [Block], entering: &Entering) {
+    let tasks = shares(modes, waves, entering, engine.threads());
+    engine.for_each(tasks.into_iter(), || (), |(), task| engine.run(task));
 }
 
 /// Cuts the adding of charges into about so many tasks. Each wave adds them up in their order,

@@ -28,6 +28,28 @@ impl fmt::Debug for Memo {
     }
 }
 
+/// Something that follows from its owner, and is worked out when it is needed. It is not stored.
+#[derive(Clone)]
+pub(crate) struct Cache<T>(pub OnceLock<T>);
+
+impl<T> Default for Cache<T> {
+    fn default() -> Self {
+        Self(OnceLock::new())
+    }
+}
+
+impl<T> fmt::Debug for Cache<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("Cache")
+    }
+}
+
+impl<T> PartialEq for Cache<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 impl Demand {
     /// For charges that enter once, and so many points that are read once.
     pub fn once(count: usize, magnitude: f64, points: usize, tolerance: f64) -> Self {
@@ -83,6 +105,18 @@ impl System {
         Plan::new(Lattice::of(self.container(), height), demand)
     }
 
+    /// A plan for so many test ions of each species, to within about `tolerance` kT each.
+    pub(crate) fn insertion_plan(&self, count: usize, tolerance: f64) -> Arc<Plan> {
+        let strongest = self.species().iter().map(|ion| ion.valence().abs()).fold(0.0, f64::max);
+        let tolerance = tolerance / (self.bjerrum_length() * strongest);
+        let demand = Demand::once(self.ion_count(), self.total_magnitude(), count, tolerance);
+        let hosts = Some(count.min(Plan::AT_A_TIME) as f64);
+        Plan::new(
+            Lattice::of(self.container(), 0.0),
+            Demand { refinement: Some(0.0), hosts, ..demand },
+        )
+    }
+
     /// The energy of the mobile ions with each other and with all their images, in kT.
     pub(crate) fn lattice_energy(
         &self,
@@ -105,8 +139,7 @@ impl System {
             let demand = Demand::once(self.fixed_ions().len(), 1.0, 1, 0.0);
             Sum::new(&engine, &Plan::new(lattice, Demand { passes: 2.0, ..demand }), charges)
         });
-        let probe =
-            |&point| Probe { leaving: u32::MAX..=u32::MAX, ..Probe::new(widen(point), radius) };
+        let probe = |&point| Probe::hard(widen(point), radius);
         let readings = sum.read(&engine, 0, &Vec::from_iter(points.iter().map(probe)));
         readings.into_iter().map(|reading| Some(reading?.potential.value)).collect()
     }

@@ -5,6 +5,7 @@ mod builder;
 mod change;
 mod energy;
 mod executor;
+mod insert;
 mod probe;
 mod propose;
 mod state;

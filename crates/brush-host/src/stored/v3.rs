@@ -1,8 +1,11 @@
 //! What format version 3 adds, frozen. The live types document the fields.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::v1;
+use crate::ewald::{Cache, Plan, Spectrum};
 
 /// Version 1 has the first two.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -27,4 +30,35 @@ pub(crate) struct SlitPressure {
     pub force: v1::Series,
     pub contact: v1::Series,
     pub widening: [f64; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Block {
+    pub samples: u64,
+    pub counts: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Blocks {
+    pub capacity: u64,
+    pub blocks: Vec<Block>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Insertions {
+    pub medium: v1::Medium,
+    pub per_sample: u32,
+    pub blocks: Blocks,
+    pub heaviest: Vec<f64>,
+    #[serde(skip)]
+    pub plan: Cache<Arc<Plan>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StructureFactors {
+    pub medium: v1::Medium,
+    pub k_max: f64,
+    pub blocks: Blocks,
+    #[serde(skip)]
+    pub spectrum: Cache<Spectrum>,
 }

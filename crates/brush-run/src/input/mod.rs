@@ -5,6 +5,7 @@ mod counts;
 mod names;
 pub mod resolved;
 mod rounding;
+mod scan;
 mod schema;
 mod start;
 mod syntax;
@@ -14,7 +15,9 @@ mod text;
 
 use std::path::Path;
 
-use brush_host::analysis::{AnalysisError, DensityProfile, Origin, PairHistogram};
+use brush_host::analysis::{
+    AnalysisError, DensityProfile, Insertions, Origin, PairHistogram, StructureFactors,
+};
 use brush_host::memory::Need;
 use brush_host::{Error, Point3, Simulation, SimulationBuilder, System};
 
@@ -23,10 +26,13 @@ use crate::measurements::Measurements;
 use crate::record::{Log, Record};
 use crate::settings::{MAX_SWEEPS, Settings};
 use crate::window::{Curves, Window};
+pub use scan::{Point, Scan};
 use table::{Source, Table, Value};
 
 /// The largest input file, in MiB.
 const MAX_SIZE: u64 = 16;
+
+const MAX_INSERTIONS: u64 = 1 << 27;
 
 /// An input file: read, checked and resolved.
 pub struct Input {
@@ -34,7 +40,7 @@ pub struct Input {
     pub(crate) settings: Settings,
     /// Empty, and set up as the file asks.
     pub(crate) measurements: Measurements,
-    /// What was done to the start file.
+    /// What was done to the start file, and what has no effect.
     pub(crate) notes: Vec<String>,
     source: Source,
     start: Option<Vec<Point3<f32>>>,
@@ -73,10 +79,24 @@ impl Input {
     ///
     /// As for [`read`](Self::read).
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
-        let source = Source::new(path.as_ref(), text);
+        Self::parse_point(text, path.as_ref(), None)
+    }
+
+    /// The same at one `point` of a scan, if that is given.
+    fn parse_point(text: &str, path: &Path, point: Option<usize>) -> Result<Self> {
+        let source = Source::new(path, text);
         let document = source.parse()?;
         let root = Table::root(&source, &document)?;
-        let sections = system::Sections::find(&root)?;
+        let mut sections = system::Sections::find(&root)?;
+        match (point, root.get("scan")) {
+            (Some(point), _) => sections.adopt(&scan::values(&root)?[point]),
+            (None, Some(scan)) => {
+                return Err(scan
+                    .fail("this input is a scan of many runs")
+                    .help("run it with `brush-mc scan`, or leave [scan] out"));
+            }
+            (None, None) => {}
+        }
         let run = root.section(&schema::RUN)?;
         let analysis = root.section(&schema::ANALYSIS)?;
         let output = root.section(&schema::OUTPUT)?;
@@ -88,7 +108,7 @@ impl Input {
         // A start file is read long before the whole run's memory is checked.
         Need::of(&system).check().map_err(|why| Failure::new(Error::Memory(why)))?;
         let aliases = sections.aliases()?;
-        let measurements = measurements(&analysis, &system)?;
+        let mut measurements = measurements(&analysis, &system)?;
         let sweeps = run.require("sweeps", "2000")?;
         let count = |table: &Table, key, least, default| -> Result<u64> {
             Ok(table.optional(key, |value| value.whole(least..=MAX_SWEEPS))?.unwrap_or(default))
@@ -104,6 +124,9 @@ impl Input {
             sample_every: count(&analysis, "sample_every", 0, 1)?,
             energy_every: count(&analysis, "energy_every", 1, 1)?,
             trajectory_every: count(&output, "trajectory_every", 0, 0)?,
+            insertions: analysis
+                .optional("insertions", |value| value.whole(0..=MAX_INSERTIONS))?
+                .unwrap_or(0) as u32,
             windows: read_windows(&windows, &system)?,
             warnings,
         };
@@ -117,7 +140,13 @@ impl Input {
             run.optional("start", |value| start::read(value, source.path(), &system, &aliases))?;
         let file = run.optional("start", Value::text)?.map(str::to_owned);
         settings.start = file.zip(start.as_ref().map(start::checksum));
-        let (start, notes) = start.map(|s| (Some(s.positions), s.notes)).unwrap_or_default();
+        let (start, mut notes) = start.map(|s| (Some(s.positions), s.notes)).unwrap_or_default();
+        match Insertions::new(&system, settings.insertions) {
+            Ok(insertions) => measurements.insertions = Some(insertions),
+            Err(why) => notes.extend(
+                (settings.insertions > 0).then(|| format!("`insertions` has no effect: {why}")),
+            ),
+        }
         let crowding = sections.crowding()?;
         let (size_line, step_line) = (sections.size()?.line(), run.get("step").map(Value::line));
         drop(document);
@@ -220,7 +249,17 @@ fn measurements(table: &Table, system: &System) -> Result<Measurements> {
     };
     let pairs = pairs.build().map_err(locate)?;
     let second = if system.container().has_images() { Origin::Z } else { Origin::Wall };
-    Ok(Measurements::new(system, pairs, [profile(Origin::Centre)?, profile(second)?]))
+    let structure = match table.optional("k_max", Value::non_negative)? {
+        None => StructureFactors::new(system, None).ok(),
+        Some(0.0) => None,
+        k_max => table.optional("k_max", |value| {
+            StructureFactors::new(system, k_max).map_err(|why| value.fail(why))
+        })?,
+    };
+    Ok(Measurements {
+        structure,
+        ..Measurements::new(system, pairs, [profile(Origin::Centre)?, profile(second)?])
+    })
 }
 
 fn read_windows(tables: &[Table], system: &System) -> Result<Vec<Window>> {

@@ -51,6 +51,8 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
             "profile_bin_width": measurements.profiles[1].bin_width(),
             "sample_every": settings.sample_every,
             "energy_every": settings.energy_every,
+            "insertions": settings.insertions,
+            "k_max": measurements.k_max(),
         },
         "window": Vec::from_iter(settings.windows.iter().map(window)),
         "output": { "trajectory_every": settings.trajectory_every },

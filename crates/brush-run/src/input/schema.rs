@@ -19,6 +19,7 @@ pub const ROOT: Section = Section {
         "analysis",
         "window",
         "output",
+        "scan",
     ],
 };
 pub const SOLVENT: Section =
@@ -37,11 +38,23 @@ pub const RUN: Section =
     Section { header: "[run]", keys: &["warmup", "sweeps", "step", "start", "association"] };
 pub const ANALYSIS: Section = Section {
     header: "[analysis]",
-    keys: &["margin", "r_max", "bin_width", "profile_bin_width", "sample_every", "energy_every"],
+    keys: &[
+        "margin",
+        "r_max",
+        "bin_width",
+        "profile_bin_width",
+        "sample_every",
+        "energy_every",
+        "insertions",
+        "k_max",
+    ],
 };
 pub const WINDOW: Section = Section { header: "[[window]]", keys: &["range", "around", "with"] };
 pub const OUTPUT: Section = Section { header: "[output]", keys: &["trajectory_every"] };
+pub const SCAN: Section =
+    Section { header: "[scan]", keys: &["molarity", "debye_length", "diameter"] };
 
+/// A key of a scan is never the first guess, so that section is not among these.
 const ALL: [&Section; 9] =
     [&ROOT, &SOLVENT, &SPECIES, &FIXED, &CONTAINER, &RUN, &ANALYSIS, &WINDOW, &OUTPUT];
 

@@ -39,6 +39,14 @@ impl<'a> Sections<'a> {
         Ok(sections)
     }
 
+    /// Takes in the values at one point of a scan.
+    pub fn adopt(&mut self, (concentration, diameter): &(Value<'a>, Option<Value<'a>>)) {
+        self.container.adopt(concentration);
+        for species in &mut self.species {
+            diameter.iter().for_each(|diameter| species.adopt(diameter));
+        }
+    }
+
     /// The value that sets the container's size.
     pub fn size(&self) -> Result<&Value<'a>> {
         container::size(&self.container)

@@ -96,6 +96,11 @@ impl<'a> Table<'a> {
         self.source.fail(self.offset, message)
     }
 
+    /// Takes in a value from another section.
+    pub fn adopt(&mut self, value: &Value<'a>) {
+        self.values.push(value.clone());
+    }
+
     pub fn get(&self, key: &str) -> Option<&Value<'a>> {
         debug_assert!(self.section.keys.contains(&key));
         self.values.iter().find(|value| value.key == key)

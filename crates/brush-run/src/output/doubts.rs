@@ -1,6 +1,6 @@
 //! Every reason to doubt a result that was given.
 
-use brush_host::analysis::{Correlations, Mobility, Pairing, Warning};
+use brush_host::analysis::{Correlations, Mobility, Pairing, Structure, Warning};
 
 use super::Results;
 use crate::record::Log;
@@ -27,6 +27,12 @@ pub fn warnings(results: &Results) -> Vec<String> {
     all.extend(pairs.map(|warning| format!("g(r): {warning}")));
     all.extend(bulk.map(|warning| format!("bulk: {warning}")));
     all.extend(fits.map(|warning| format!("screening: {warning}")));
+    let waves = results.oscillation.iter().flat_map(|found| &found.warnings);
+    all.extend(waves.map(|warning| format!("oscillation: {warning}")));
+    let activity = results.activity.iter().flatten().flat_map(|found| &found.warnings);
+    all.extend(activity.map(|warning| format!("activity: {warning}")));
+    let structure = results.structure.iter().flatten().flat_map(Structure::warnings);
+    all.extend(structure.map(|warning| format!("S(k): {warning}")));
     let pressure =
         results.slit.iter().flat_map(|slit| &slit.pressure).flat_map(|found| &found.warnings);
     all.extend(pressure.map(|warning| format!("pressure: {warning}")));

@@ -5,7 +5,7 @@ use brush_host::analysis::{DensityProfile, Origin, Point, Tail, TailFit};
 use super::plot::{Axis, COLOURS, Mark, Plot, Style, Trace};
 use super::results::EnergyTrace;
 use super::rows::rounded;
-use super::{Results, slit};
+use super::{Results, dense, slit};
 
 /// Longer curves are thinned, which keeps the file small. The CSV files hold every point.
 const MAX_MARKS: usize = 1000;
@@ -16,7 +16,7 @@ const MAX_LAGS: usize = 200;
 /// A bin below this share of its error goes to the foot of a logarithmic plot, not to stretch it.
 const FAINT: f64 = 0.1;
 
-const DISTANCE: Axis = Axis("r", "Å");
+pub const DISTANCE: Axis = Axis("r", "Å");
 const FROM_CENTRE: Axis = Axis("distance from the centre", "Å");
 pub const HEIGHT: Axis = Axis("z", "Å");
 
@@ -32,6 +32,7 @@ pub fn all(results: &Results) -> Vec<Plot> {
         plots.extend(groups(results.species()).iter().map(|group| charge_density(results, group)));
         plots.extend(pair_groups(results).iter().map(|pairs| force_against_charge(results, pairs)));
     }
+    plots.extend(dense::plots(results));
     for group in groups(results.species()).into_iter().filter(|_| results.profiles().is_some()) {
         plots.extend(profiles(results, &group));
     }
@@ -46,7 +47,7 @@ fn groups<T: Clone>(curves: impl Iterator<Item = T>) -> Vec<Vec<T>> {
     Vec::from_iter(curves).chunks(COLOURS.len()).map(<[T]>::to_vec).collect()
 }
 
-fn pair_groups(results: &Results) -> Vec<Vec<(usize, usize)>> {
+pub fn pair_groups(results: &Results) -> Vec<Vec<(usize, usize)>> {
     groups(results.pairs())
 }
 
@@ -57,7 +58,7 @@ pub fn trace(label: &str, colour: usize, style: Style, marks: impl Iterator<Item
     Trace { label: label.into(), colour, style, marks: marks.into_iter().step_by(stride).collect() }
 }
 
-fn line(label: &str, colour: usize, ends: [(f64, f64); 2]) -> Trace {
+pub fn line(label: &str, colour: usize, ends: [(f64, f64); 2]) -> Trace {
     trace(label, colour, Style::Fit, ends.into_iter().map(|(x, y)| Mark::new(x, y, 0.0)))
 }
 
@@ -142,7 +143,7 @@ fn autocorrelation(results: &Results) -> Option<Plot> {
     })
 }
 
-fn pair_label(results: &Results, i: usize, j: usize) -> String {
+pub fn pair_label(results: &Results, i: usize, j: usize) -> String {
     format!("{} – {}", results.name(i), results.name(j))
 }
 

@@ -1,7 +1,8 @@
-//! `report.html`: one file, with no script and nothing to fetch.
+//! `report.html` and `scan.html`: each one file, with no script and nothing to fetch.
 
 use std::io::{self, Write};
 
+use super::plot::Plot;
 use super::rows::{self, Row};
 use super::{Results, figures};
 
@@ -20,16 +21,31 @@ svg { width: 100%; height: auto }";
 
 pub fn write(out: &mut dyn Write, results: &Results) -> io::Result<()> {
     let names: Vec<&str> = results.species().map(|species| results.name(species)).collect();
-    let title = escape(&format!("Monte Carlo of {}", names.join(", ")));
+    let body = |out: &mut dyn Write| {
+        writeln!(out, "<div class=\"grid\">")?;
+        table(out, "Results", &rows::measured(results))?;
+        table(out, "System", &rows::system(results))?;
+        writeln!(out, "</div>")
+    };
+    let title = format!("Monte Carlo of {}", names.join(", "));
+    page(out, &title, &body, &rows::notes(results), figures::all(results))
+}
+
+/// `body` writes what stands between the title and the notes.
+pub fn page(
+    out: &mut dyn Write,
+    title: &str,
+    body: &dyn Fn(&mut dyn Write) -> io::Result<()>,
+    notes: &[String],
+    plots: Vec<Plot>,
+) -> io::Result<()> {
+    let title = escape(title);
     writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
     writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
     writeln!(out, "<title>{title}</title>\n<style>\n{STYLE}\n</style>\n</head>\n<body>")?;
-    writeln!(out, "<h1>{title}</h1>\n<div class=\"grid\">")?;
-    table(out, "Results", &rows::measured(results))?;
-    table(out, "System", &rows::system(results))?;
-    writeln!(out, "</div>")?;
+    writeln!(out, "<h1>{title}</h1>")?;
+    body(out)?;
 
-    let notes = rows::notes(results);
     if !notes.is_empty() {
         writeln!(out, "<h2>Notes</h2>\n<ul>")?;
         notes.iter().try_for_each(|note| writeln!(out, "<li>{}</li>", escape(note)))?;
@@ -37,7 +53,7 @@ pub fn write(out: &mut dyn Write, results: &Results) -> io::Result<()> {
     }
 
     writeln!(out, "<h2>Plots</h2>\n<div class=\"grid\">")?;
-    for plot in figures::all(results) {
+    for plot in plots {
         let (svg, caption) = (plot.svg()?, escape(&plot.caption));
         writeln!(out, "<figure>\n<h3>{}</h3>", escape(&plot.title))?;
         writeln!(out, "{svg}<figcaption>{caption}</figcaption>\n</figure>")?;
@@ -53,6 +69,17 @@ fn table(out: &mut dyn Write, title: &str, rows: &[Row]) -> io::Result<()> {
         writeln!(out, "<tr><th>{}</th><td>{} {unit}</td></tr>", escape(quantity), escape(value))?;
     }
     writeln!(out, "</table>\n</section>")
+}
+
+/// A table whose first line is its headings.
+pub fn columns(out: &mut dyn Write, lines: &[Vec<String>]) -> io::Result<()> {
+    writeln!(out, "<table>")?;
+    for (line, tag) in lines.iter().zip(["th"].into_iter().chain(std::iter::repeat("td"))) {
+        let cells =
+            Vec::from_iter(line.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))));
+        writeln!(out, "<tr>{}</tr>", cells.concat())?;
+    }
+    writeln!(out, "</table>")
 }
 
 /// For text between tags. No user's text goes into an attribute.

@@ -1,11 +1,13 @@
 //! The results of a run or a merge, in every form that they are given.
 
+mod dense;
 mod doubts;
 mod figures;
 mod html;
 mod plot;
 mod results;
 mod rows;
+mod scan;
 mod slit;
 mod summary;
 mod tables;
@@ -15,6 +17,7 @@ use std::io::{self, Write};
 use crate::failure::Result;
 use crate::folder::{self, Folder};
 pub use results::{Outcome, Results};
+pub use scan::{ScanResults, ScanRow};
 pub use slit::Slit;
 
 impl Results {
@@ -43,6 +46,11 @@ pub fn write(folder: &Folder, results: &Results) -> Result<()> {
     folder.write(folder::ENERGY, |out| tables::energy(out, results))?;
     folder.write(folder::RDF, |out| tables::rdf(out, results))?;
     folder.write(folder::PROFILE, |out| tables::profile(out, results))?;
+    if let Some(structure) = &results.structure {
+        folder.write(folder::STRUCTURE, |out| {
+            tables::structure(out, results, structure.as_ref().ok())
+        })?;
+    }
     folder.write(folder::REPORT, |out| results.write_report(out))?;
     folder.write(folder::SUMMARY, |out| writeln!(out, "{:#}", results.summary()))
 }

@@ -1,7 +1,8 @@
 //! The analysis of the measurements, made once for all outputs.
 
 use brush_host::analysis::{
-    Bulk, Correlations, DensityProfile, Estimate, Point, Screening, SeriesSummary, Windows,
+    Activity, Bulk, Correlations, DensityProfile, Estimate, Fitted, Oscillation, Point, Screening,
+    SeriesSummary, Structure, Unavailable, Windows,
 };
 use brush_host::{MOLAR, System};
 
@@ -27,6 +28,14 @@ pub struct Results {
     pub bulk: Outcome<Bulk>,
     /// The renormalized screening length, valences and permittivity.
     pub screening: Outcome<Screening>,
+    /// The decay length and the wavelength of a charge density that oscillates.
+    pub oscillation: Outcome<Oscillation>,
+    /// The activity coefficients, if the input asks for insertions.
+    pub activity: Option<Outcome<Activity>>,
+    /// The structure factors, if they are taken.
+    pub structure: Option<Outcome<Structure>>,
+    /// Their limit at k = 0, which should be 1.
+    pub(crate) sum_rule: Option<Outcome<Fitted>>,
     /// The pressure and the wall potentials, if the container is a slit.
     pub slit: Option<Slit>,
     /// Every reason to doubt a result that was given, each with its cure.
@@ -61,11 +70,25 @@ impl Results {
                 _ => Ok(()),
             });
         let slit = Slit::new(&system, &measurements, [&frozen, &sampled]);
+        let activity = (settings.insertions > 0).then(|| match &measurements.insertions {
+            Some(own) => sampled.clone().and(own.activity().map_err(|why| why.to_string())),
+            None => Err(Unavailable::NotPeriodic.to_string()),
+        });
+        let structure = measurements
+            .structure
+            .as_ref()
+            .map(|own| sampled.clone().and(own.structure().map_err(|why| why.to_string())));
+        let sum_rule = structure
+            .iter()
+            .flatten()
+            .next()
+            .map(|own| own.stillinger_lovett().map_err(|why| why.to_string()));
         let correlations =
             sampled.and_then(|()| measurements.pairs.correlations().map_err(|why| why.to_string()));
         let pairs = || correlations.as_ref().map_err(String::clone);
         let bulk = pairs().and_then(|c| c.bulk().map_err(|why| why.to_string()));
         let screening = pairs().and_then(|c| c.screening(&windows).map_err(|why| why.to_string()));
+        let oscillation = pairs().and_then(|c| c.oscillation().map_err(|why| why.to_string()));
         let energy =
             frozen.and_then(|()| measurements.energy.summary().map_err(|why| why.to_string()));
         let mut results = Self {
@@ -77,6 +100,10 @@ impl Results {
             correlations,
             bulk,
             screening,
+            oscillation,
+            activity,
+            structure,
+            sum_rule,
             slit,
             warnings: Vec::new(),
         };
@@ -207,6 +234,13 @@ impl Results {
             ("energy_per_ion", self.energy.as_ref().err()),
             ("bulk", self.bulk.as_ref().err()),
             ("screening", self.screening.as_ref().err()),
+            ("oscillation", self.oscillation.as_ref().err()),
+            ("activity", self.activity.as_ref().and_then(|found| found.as_ref().err())),
+            ("structure", self.structure.as_ref().and_then(|found| found.as_ref().err())),
+            (
+                "structure.stillinger_lovett",
+                self.sum_rule.as_ref().and_then(|found| found.as_ref().err()),
+            ),
             ("slit.pressure", self.slit.as_ref().and_then(|slit| slit.pressure.as_ref().err())),
             (
                 "slit.wall_potentials",

@@ -22,7 +22,7 @@ pub fn rounded(value: f64) -> f64 {
 }
 
 /// [`rounded`], with an exponent where that is shorter than a row of zeros.
-fn concise(value: f64) -> String {
+pub fn concise(value: f64) -> String {
     match rounded(value) {
         small if small > 0.0 && small < 1e-4 => format!("{small:e}"),
         other => other.to_string(),
@@ -112,6 +112,14 @@ pub fn measured(results: &Results) -> Vec<Row> {
         rows.push(row("Energy per ion, bulk", bulk.energy_per_ion, "kT"));
         rows.push(row("Osmotic coefficient", bulk.osmotic_coefficient, ""));
     }
+    if let Some(Ok(activity)) = &results.activity {
+        for (species, found) in activity.ln_gamma.iter().enumerate() {
+            rows.extend(
+                found.map(|found| row(format!("ln γ of {}", results.name(species)), found, "")),
+            );
+        }
+        rows.extend(activity.mean_ln_gamma.map(|found| row("ln γ, mean", found, "")));
+    }
     if let Some(molarities) = results.bulk_molarities() {
         let quantity = |species| format!("Concentration of {}, bulk", results.name(species));
         rows.extend(present().map(|species| row(quantity(species), molarities[species], "mol/L")));
@@ -129,6 +137,12 @@ pub fn measured(results: &Results) -> Vec<Row> {
         rows.push(row("Permittivity, renormalized over bare", screening.permittivity_ratio, ""));
         rows.extend(screening.residual.map(|r| row("Residual of the exact relation", r, "")));
     }
+    if let Ok(oscillation) = &results.oscillation {
+        rows.push(row("Decay length of the oscillation", oscillation.decay_length, "Å"));
+        rows.push(row("Wavelength of the oscillation", oscillation.wavelength, "Å"));
+    }
+    let limit = results.sum_rule.iter().flatten();
+    rows.extend(limit.map(|limit| row("Stillinger–Lovett limit, 1 in theory", limit, "")));
     rows
 }
 
@@ -136,6 +150,9 @@ pub fn measured(results: &Results) -> Vec<Row> {
 pub fn notes(results: &Results) -> Vec<String> {
     // A chain that never moved has one reason for all that is missing, which is among the warnings.
     let missing = results.unavailable().filter(|(_, why)| !results.warnings.contains(why));
+    // So has a tail that was fitted as plain, or that could not be fitted at all.
+    let is_said = |why: &String| results.screening.as_ref().err().is_none_or(|other| other == why);
+    let missing = missing.filter(|(key, why)| *key != "oscillation" || !is_said(why));
     let missing = missing.map(|(key, why)| format!("no {key} result: {why}"));
     missing.chain(results.warnings.iter().map(|warning| format!("warning: {warning}"))).collect()
 }

@@ -35,6 +35,13 @@ pub fn summary(results: &Results) -> Value {
         "autocorrelation_time": results.autocorrelation_time(),
         "bulk": results.bulk.as_ref().ok().map(|found| bulk(found, results)),
         "screening": results.screening.as_ref().ok().map(|found| screening(found, results)),
+        "oscillation": results.oscillation.as_ref().ok().map(|found| {
+            json!({ "decay_length": found.decay_length, "wavelength": found.wavelength, "window": found.window })
+        }),
+        "activity": results.activity.iter().flatten().next().map(|found| {
+            json!({ "ln_gamma": found.ln_gamma, "mean_ln_gamma": found.mean_ln_gamma, "bound": found.bound })
+        }),
+        "structure": results.sum_rule.as_ref().map(|limit| json!({ "stillinger_lovett": limit.as_ref().ok() })),
         "slit": results.slit.as_ref().map(slit),
         "unavailable": Map::from_iter(unavailable),
         "warnings": results.warnings,

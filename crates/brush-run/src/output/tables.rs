@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use brush_host::MOLAR;
-use brush_host::analysis::Point;
+use brush_host::analysis::{Point, Structure};
 
 use super::Results;
 
@@ -36,9 +36,33 @@ pub fn rdf(out: &mut dyn Write, results: &Results) -> io::Result<()> {
         .chain(results.pairs().map(pmf))
         .chain(results.species().map(rho))
         .collect();
+    write(out, "r", &curves)
+}
+
+pub fn structure(
+    out: &mut dyn Write,
+    results: &Results,
+    structure: Option<&Structure>,
+) -> io::Result<()> {
+    let curve = |name: String, of: &dyn Fn(&Structure) -> Vec<Point>| {
+        (name, structure.map(of).unwrap_or_default())
+    };
+    let mut curves = vec![
+        curve("charge".into(), &Structure::charge),
+        curve("number".into(), &Structure::number),
+    ];
+    for (i, j) in results.pairs() {
+        curves.push(curve(format!("S_{}_{}", results.name(i), results.name(j)), &|all| {
+            all.partial(i, j)
+        }));
+    }
+    write(out, "k", &curves)
+}
+
+fn write(out: &mut dyn Write, axis: &str, curves: &[Curve]) -> io::Result<()> {
     let mut csv = csv::Writer::from_writer(out);
-    csv.write_record(header(&curves)).map_err(cause)?;
-    rows(&curves).try_for_each(|row| csv.write_record(row)).map_err(cause)?;
+    csv.write_record(header(&[axis], curves.iter().map(|(name, _)| name))).map_err(cause)?;
+    rows(curves).try_for_each(|row| csv.write_record(row)).map_err(cause)?;
     csv.flush()
 }
 
@@ -64,8 +88,8 @@ pub fn profile(out: &mut dyn Write, results: &Results) -> io::Result<()> {
             curves.push(("potential".into(), profile.potential().unwrap_or_default()));
         }
         if origin == "centre" {
-            csv.write_field("origin").map_err(cause)?;
-            csv.write_record(header(&curves)).map_err(cause)?;
+            csv.write_record(header(&["origin", "r"], curves.iter().map(|(name, _)| name)))
+                .map_err(cause)?;
         }
         for row in rows(&curves).filter(|_| results.profiles().is_some()) {
             csv.write_field(origin).and_then(|()| csv.write_record(row)).map_err(cause)?;
@@ -75,16 +99,17 @@ pub fn profile(out: &mut dyn Write, results: &Results) -> io::Result<()> {
 }
 
 /// The I/O error itself, which tells a full disk from other faults.
-fn cause(error: csv::Error) -> io::Error {
+pub fn cause(error: csv::Error) -> io::Error {
     match error.into_kind() {
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
     }
 }
 
-fn header(curves: &[Curve]) -> Vec<String> {
-    let mut header = vec!["r".to_owned()];
-    for mut name in curves.iter().flat_map(|(name, _)| [name.clone(), format!("error_{name}")]) {
+/// The `plain` columns, and then each `measured` one with its error.
+pub fn header<'a>(plain: &[&str], measured: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let mut header = Vec::from_iter(plain.iter().map(|&name| name.to_owned()));
+    for mut name in measured.flat_map(|name| [name.clone(), format!("error_{name}")]) {
         // Underscores in species names can make two pairs spell the same.
         while header.contains(&name) {
             name.push('\'');
@@ -92,6 +117,11 @@ fn header(curves: &[Curve]) -> Vec<String> {
         header.push(name);
     }
     header
+}
+
+/// A mean and its error.
+pub fn cells(value: Option<[f64; 2]>) -> [String; 2] {
+    value.map(|both| both.map(|x| format!("{x:?}"))).unwrap_or_default()
 }
 
 /// One row for each distance at which any curve is defined.
@@ -107,8 +137,6 @@ fn rows(curves: &[Curve]) -> impl Iterator<Item = Vec<String>> {
         }
     }
     by_distance.into_iter().map(move |(r, row)| {
-        let cells =
-            |cell: Option<[f64; 2]>| cell.map(|c| c.map(|x| format!("{x:?}"))).unwrap_or_default();
         [format!("{:?}", f64::from_bits(turned(r) as u64))]
             .into_iter()
             .chain(row.into_iter().flat_map(cells))

@@ -1,6 +1,7 @@
 //! The report of the dressed-ion analysis, and the checks that it must pass.
 
 mod dressed;
+pub mod oscillation;
 mod selection;
 mod tail;
 pub mod windows;
@@ -79,6 +80,18 @@ impl Screening {
 }
 
 impl Correlations {
+    /// Checks that there are tails to fit, and returns the bare Debye length in Å.
+    fn require_tails(&self) -> Result<f64, Unavailable> {
+        let debye_length = self.system.debye_length().ok_or(Unavailable::NoSalt)?;
+        self.require(6.0, 4.0)?;
+        let blocks = self.tables.partial.len();
+        if (1..MIN_BLOCKS).contains(&blocks) {
+            let (found, needed) = (blocks as u64, MIN_BLOCKS as u64);
+            return Err(Unavailable::TooFewSamples { found, needed });
+        }
+        Ok(debye_length)
+    }
+
     /// Fits the tails for the renormalized Debye length, valences and permittivity.
     ///
     /// # Errors
@@ -88,13 +101,7 @@ impl Correlations {
     /// its curve. Tails that are not one exponential, or are about to oscillate, are an error with
     /// automatic windows and a warning with the caller's.
     pub fn screening(&self, windows: &Windows) -> Result<Screening, Unavailable> {
-        let debye_length = self.system.debye_length().ok_or(Unavailable::NoSalt)?;
-        self.require(6.0, 4.0)?;
-        let blocks = self.tables.partial.len();
-        if (1..MIN_BLOCKS).contains(&blocks) {
-            let (found, needed) = (blocks as u64, MIN_BLOCKS as u64);
-            return Err(Unavailable::TooFewSamples { found, needed });
-        }
+        let debye_length = self.require_tails()?;
         if let Some(r) = self.charge_reversal() {
             return Err(Unavailable::Oscillating { r });
         }

@@ -19,7 +19,7 @@ pub(crate) type Selection<'a> = Vec<(&'a Curve, Range<usize>)>;
 pub(crate) struct Tails<'a> {
     pub correlations: &'a Correlations,
     pub subsets: Jackknife<Subset>,
-    curves: Vec<Curve>,
+    pub curves: Vec<Curve>,
     /// The bare inverse Debye length, in Å⁻¹.
     bare: f64,
 }

@@ -87,7 +87,7 @@ impl Curve {
     }
 
     /// Weight, distance from the start of the window in Å, and value, for each bin.
-    fn points(&self, window: &Range<usize>, subset: Subset) -> impl Iterator<Item = [f64; 3]> {
+    pub fn points(&self, window: &Range<usize>, subset: Subset) -> impl Iterator<Item = [f64; 3]> {
         let values = self.values.get(subset);
         let start = window.start;
         let point =
@@ -96,7 +96,7 @@ impl Curve {
     }
 
     /// The coefficients of the functions in `basis` that best fit the curve.
-    fn regress<const N: usize>(
+    pub fn regress<const N: usize>(
         &self,
         window: &Range<usize>,
         subset: Subset,

@@ -160,7 +160,7 @@ impl SlitPressure {
     }
 
     fn measure(&mut self, positions: &[Point3<f32>], engine: &Engine) -> Result<(), AnalysisError> {
-        self.system.bin_each(engine, positions, |_, _| 0.0)?;
+        self.system.check_inside(engine, positions)?;
         let container = self.system.container();
         let slit = Slit {
             system: &self.system,

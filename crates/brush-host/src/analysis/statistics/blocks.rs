@@ -1,8 +1,10 @@
-//! Counts, kept in a bounded number of blocks of consecutive samples.
+//! Counts or sums, kept in a bounded number of blocks of consecutive samples.
+
+use std::ops::{AddAssign, Sub};
 
 use super::estimate::Jackknife;
 use crate::analysis::error::Warning;
-use crate::stored::{stored_as, v1};
+use crate::stored::{stored_as, v1, v3};
 
 /// A long run keeps between half this many blocks and this many.
 const MAX_BLOCKS: usize = 64;
@@ -12,41 +14,49 @@ pub(crate) const MIN_BLOCKS: usize = 16;
 pub(crate) const MAX_COUNTS: usize = 1 << 18;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct SampleBlock {
+pub(crate) struct SampleBlock<T = u64> {
     pub samples: u64,
-    pub counts: Vec<u64>,
+    pub counts: Vec<T>,
 }
 
 stored_as!(SampleBlock, v1::Block { samples, counts });
 
-impl SampleBlock {
+type SumBlock = SampleBlock<f64>;
+
+stored_as!(SumBlock, v3::Block { samples, counts });
+
+impl<T: Copy + AddAssign + Sub<Output = T>> SampleBlock<T> {
     fn add(&mut self, other: &Self) {
         self.samples += other.samples;
-        self.counts.iter_mut().zip(&other.counts).for_each(|(sum, count)| *sum += count);
+        self.counts.iter_mut().zip(&other.counts).for_each(|(sum, &count)| *sum += count);
     }
 
     fn without(&self, part: &Self) -> Self {
-        let counts = self.counts.iter().zip(&part.counts).map(|(sum, count)| sum - count);
+        let counts = self.counts.iter().zip(&part.counts).map(|(&sum, &count)| sum - count);
         Self { samples: self.samples - part.samples, counts: counts.collect() }
     }
 }
 
 /// Blocks double in length as the run grows, so the state never depends on its planned length.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct SampleBlocks {
+pub(crate) struct SampleBlocks<T = u64> {
     /// The most samples in one block.
     capacity: u64,
-    blocks: Vec<SampleBlock>,
+    blocks: Vec<SampleBlock<T>>,
 }
 
 stored_as!(SampleBlocks, v1::Blocks { capacity } lists { blocks });
 
-impl SampleBlocks {
+pub(crate) type SumBlocks = SampleBlocks<f64>;
+
+stored_as!(SumBlocks, v3::Blocks { capacity } lists { blocks });
+
+impl<T: Copy + AddAssign + Sub<Output = T>> SampleBlocks<T> {
     pub fn new() -> Self {
         Self { capacity: 1, blocks: Vec::new() }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &SampleBlock> {
+    pub fn iter(&self) -> impl Iterator<Item = &SampleBlock<T>> {
         self.blocks.iter()
     }
 
@@ -55,7 +65,7 @@ impl SampleBlocks {
     }
 
     /// Records one sample.
-    pub fn push(&mut self, mut counts: Vec<u64>) {
+    pub fn push(&mut self, mut counts: Vec<T>) {
         counts.truncate(self.width());
         let sample = SampleBlock { samples: 1, counts };
         match self.blocks.last_mut() {
@@ -97,7 +107,7 @@ impl SampleBlocks {
     }
 
     /// The sum of the blocks, of which there must be one.
-    pub fn total(&self) -> SampleBlock {
+    pub fn total(&self) -> SampleBlock<T> {
         let mut total = self.blocks[0].clone();
         self.blocks[1..].iter().for_each(|block| total.add(block));
         total
@@ -109,13 +119,13 @@ impl SampleBlocks {
     pub fn jackknife(
         &self,
         judged: usize,
-        f: impl Fn(&SampleBlock) -> Vec<f64>,
+        f: impl Fn(&SampleBlock<T>) -> Vec<f64>,
     ) -> (Jackknife<Vec<f64>>, Option<Warning>) {
         let total = self.total();
         let too_short = Some(too_short(total.samples));
         let mut coarse = self.clone();
         loop {
-            let leave_out = |block: &SampleBlock| {
+            let leave_out = |block: &SampleBlock<T>| {
                 let rest = total.without(block);
                 (rest.samples as f64 / block.samples as f64, f(&rest))
             };

@@ -61,10 +61,8 @@ fn every_reading_is_within_its_bound_on_any_grid() {
             let is_clear = case.touched(&case.positions, at, radius).next().is_none();
             is_clear.then(|| case.potential(&case.positions, at, None))
         }));
-        let probes = Vec::from_iter(points.iter().map(|&(at, radius)| Probe {
-            leaving: u32::MAX..=u32::MAX,
-            ..Probe::new(widen(at), radius)
-        }));
+        let probes =
+            Vec::from_iter(points.iter().map(|&(at, radius)| Probe::hard(widen(at), radius)));
         let points = Vec::from_iter(probes.iter().map(|probe| probe.position));
         for (round, engine) in engines(2).chain(engines(1)).enumerate() {
             let plan = random_plan(&mut case, [1e-2, 1e-4][round % 2], Some(9.0));

@@ -7,6 +7,7 @@ use crate::geometry::{squared_distance, widen};
 use crate::{Bounded, Summation};
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn every_tier_decides_rightly_and_keeps_its_bound_on_any_threads() {
     let (mut worst, mut misled) = ([0.0_f64; 3], 0);
     for mut case in hard_cases(150) {
