@@ -65,7 +65,7 @@ pub struct Activity {
     pub ln_gamma: Vec<Option<Estimate>>,
     /// Their mean, weighted by the counts: ln γ± of a salt.
     pub mean_ln_gamma: Option<Estimate>,
-    /// A rigorous bound on what the fast sums do to any of them.
+    /// A rigorous bound on what the fast sums do to any of them. It is a worst case.
     pub bound: f64,
     /// Reasons to doubt their errors.
     pub warnings: Vec<Warning>,

@@ -11,8 +11,8 @@ use crate::ewald::{Cache, Spectrum};
 use crate::stored::{stored_as, v3};
 use crate::{Simulation, System};
 
-/// By default there are this many wave vectors times √N, which costs about a third of a sweep.
-const WAVES: f64 = 500.0;
+/// By default there are this many wave vectors times √N, which costs under half a sweep.
+const WAVES: f64 = 450.0;
 
 const MAX_WAVES: f64 = 1e7;
 
@@ -77,7 +77,7 @@ fn pair(i: usize, j: usize) -> usize {
 impl StructureFactors {
     /// An empty accumulator, for all wave vectors up to `k_max` Å⁻¹.
     ///
-    /// The default is as far as costs about a third of a sweep.
+    /// The default is about 450 √N vectors, which cost under half a sweep.
     ///
     /// # Errors
     ///

@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 use brush_host::analysis::{Activity, Oscillation, Point, Structure};
 
 use super::Results;
-use super::figures::{DISTANCE, mark, pair_groups, pair_label, trace};
-use super::plot::{Axis, Mark, Plot, Style};
+use super::figures::{DISTANCE, line, mark, pair_groups, pair_label, trace};
+use super::plot::{Axis, COLOURS, Mark, Plot, Style};
 
 pub fn plots(results: &Results) -> Vec<Plot> {
     let mut plots =
@@ -23,12 +23,19 @@ fn activity(results: &Results, activity: &Activity) -> Plot {
             activity.ln_gamma[i].iter().map(|found| Mark::new(valence, found.mean, found.error));
         trace(results.name(i), i, Style::Dots, marks)
     };
+    let valences = || results.system.species().iter().map(|ion| ion.valence());
+    let ends = [valences().fold(0.0, f64::min), valences().fold(0.0, f64::max)]
+        .map(|valence| (valence, 0.0));
     Plot {
         title: "Activity coefficients".into(),
         caption: "From test ions, each with the energy of its own images.".into(),
         x: Axis("valence", "e"),
         y: Axis("ln γ", ""),
-        traces: results.species().map(dot).collect(),
+        traces: results
+            .species()
+            .map(dot)
+            .chain([line("ideal", COLOURS.len() - 1, ends)])
+            .collect(),
     }
 }
 
