@@ -141,7 +141,8 @@ impl Cube {
     }
 }
 
-/// Table II of Rasaiah, Card and Valleau, J. Chem. Phys. 56, 248 (1972): mol/L, the energy and the osmotic coefficient.
+/// Table II of Rasaiah, Card and Valleau, J. Chem. Phys. 56, 248 (1972): mol/L, the energy and
+/// the osmotic coefficient.
 const RASAIAH: [(f64, [Value; 2]); 3] = [
     (0.10376, [(-0.2739, 0.0014), (0.9445, 0.0012)]),
     (1.0001, [(-0.5516, 0.0016), (1.094, 0.005)]),

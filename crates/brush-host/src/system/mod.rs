@@ -25,7 +25,8 @@ pub use species::{FixedIon, Species};
 /// A checked description of an electrolyte in the primitive model.
 ///
 /// A pair of ions has the energy `l_B z_i z_j / r` in kT, and may not come closer than
-/// `a_i + a_j`. In a periodic [`Container`] all their images count too. Ions are numbered species by species, in the order the species were added.
+/// `a_i + a_j`. In a periodic [`Container`] all their images count too. Ions are numbered species by
+/// species, in the order the species were added.
 ///
 /// ```
 /// use brush_host::{Container, Species, System};
