@@ -10,8 +10,8 @@ from typing import Any
 import ase.io
 import numpy as np
 from ase import Atoms
-from pymatgen.core import Structure
-from pymatgen.core.ewald import EwaldSummation
+from pymatgen.core import Structure  # type: ignore[import-untyped]
+from pymatgen.core.ewald import EwaldSummation  # type: ignore[import-untyped]
 
 INPUT = """
 solvent.bjerrum_length = 7.117

@@ -3,7 +3,9 @@
 use std::f64::consts::TAU;
 
 use brush::systems::{WATER, mixture};
-use brush_host::analysis::{AnalysisError, DensityProfile, Origin, SlitPressure, Unavailable};
+use brush_host::analysis::{
+    AnalysisError, DensityProfile, Origin, SlitPressure, Unavailable, Warning,
+};
 use brush_host::{Container, FixedIon, Point3, Shape, Simulation, System};
 
 use crate::{Random, assert_agrees};
@@ -81,6 +83,15 @@ fn hard_spheres_press_as_the_contact_theorem_says() {
         "{pressure:?}"
     );
     assert!(force.mean > 2.0 * 40.0 / 9000.0 && contact.error < 0.03 * force.mean, "{pressure:?}");
+}
+
+#[test]
+fn ions_that_are_not_in_equilibrium_fail_the_contact_theorem() {
+    let system = mixture(20, &[(1.0, 0.0, 1)]).container(slit(30.0, [-0.02; 2])).build().unwrap();
+    let (mut samples, mut random) = (SlitPressure::new(&system).unwrap(), Random::new(1));
+    (0..400).for_each(|_| samples.sample(&random.gas(&system), 1).unwrap());
+    let warnings = samples.summary().unwrap().warnings;
+    assert!(matches!(warnings[..], [Warning::PressuresDisagree { .. }]), "{warnings:?}");
 }
 
 #[test]

@@ -5,8 +5,9 @@ use std::f64::consts::{PI, TAU};
 use approx::assert_relative_eq;
 use brush::differential::{Case, cells, random_cell};
 use brush::systems::{WATER, mixture, molar_salt};
+use brush_host::analysis::Mobility;
 use brush_host::{Backend, Container, Error, FixedIon, InstructionSet, Point3, Shape};
-use brush_host::{Simulation, Species, Summation, System, SystemBuilder};
+use brush_host::{Simulation, Species, Summation, System, SystemBuilder, xyz};
 use brush_reference::{Electrolyte, Lattice, Periodic};
 
 use crate::chain::{digest, finished};
@@ -356,4 +357,28 @@ fn the_gpu_and_the_summations_of_closed_containers_decline() {
         let refusal = builder(shape).summation(summation).build();
         assert!(matches!(refusal, Err(Error::SummationForContainer { .. })));
     }
+}
+
+#[test]
+fn a_start_file_is_wrapped_and_mended_across_a_face() {
+    let system =
+        mixture(2, &[(1.0, 2.0, 1), (-1.0, 2.0, 1)]).container(cell([20.0; 3])).build().unwrap();
+    let text = "2\nLattice=\"20 0 0 0 20 0 0 0 20\"\nS0 1 10 10\nS1 17.05 70 10\n";
+    let start = xyz::read_start(text.as_bytes(), &system, &[]).unwrap();
+    let apart = start.positions[1] - start.positions[0];
+    assert!((4.0..4.2).contains(&(20.0 - apart.x)) && apart.y == 0.0, "{:?}", start.positions);
+    assert!(
+        start.notes.iter().any(|note| note.contains("1 of the ions lay beyond a periodic face"))
+    );
+    assert!(Simulation::builder(system).positions(start.positions).build().is_ok());
+}
+
+#[test]
+fn an_ion_that_trembles_across_a_face_has_not_moved() {
+    let system = mixture(1, &[(0.0, 1.0, 1)]).container(cell([20.0; 3])).build().unwrap();
+    let mut mobility = Mobility::new(&system);
+    for x in [9.9, -9.9].repeat(100) {
+        mobility.sample(&[Point3::new(x, 0.0, 0.0)]).unwrap();
+    }
+    assert_eq!(mobility.warnings().len(), 1);
 }

@@ -1,8 +1,9 @@
 //! A front end other than the command.
 
 use std::cell::{Cell, RefCell};
+use std::sync::atomic::{AtomicU64, Ordering};
 
-use brush_run::{Front, Input, Options, Results};
+use brush_run::{Front, Input, Options, Results, Scan};
 
 const SALT: &str = r#"solvent = { bjerrum_length = 7.1 }
 container = { molarity = 0.1 }
@@ -64,6 +65,37 @@ fn a_run_in_memory_equals_one_that_was_stopped_resumed_and_analysed() {
     assert!(brush_run::analyze(&[], &[], None, false, &()).is_err());
     assert!(brush_run::resume(&folders[0], Some(u64::MAX), false, &options, &()).is_err());
     std::fs::remove_dir_all(&folders[0]).unwrap();
+}
+
+/// Stops when so many sweeps have been asked for.
+struct Budget(AtomicU64);
+
+impl Front for Budget {
+    fn wants_to_stop(&self) -> bool {
+        self.0
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))
+            .is_err()
+    }
+}
+
+#[test]
+fn a_scan_in_memory_equals_one_that_was_stopped_and_repeated() {
+    let text = SALT.replace(
+        "{ molarity = 0.1 }",
+        "{ shape = 'periodic' }\nscan.molarity = [0.5, 1, 2]\nanalysis.insertions = 20",
+    );
+    let scan = || Scan::parse(&text.replace("sweeps = 200", "sweeps = 50"), "scan.toml").unwrap();
+    let mut options = Options::default();
+    options.threads = Some(1);
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR"))
+        .join(format!("scan-{}", std::process::id()));
+    let stopped = brush_run::scan(scan(), Some(&folder), &options, &Budget(90.into())).unwrap();
+    assert!(stopped.progress() == [1, 3] && stopped.table().contains("only 1 of the 3 points"));
+    let [whole, repeated] =
+        [None, Some(&*folder)].map(|out| brush_run::scan(scan(), out, &options, &()).unwrap());
+    let ln_gamma = whole.column("mean_ln_gamma");
+    assert!(ln_gamma.iter().flatten().count() == 3 && ln_gamma == repeated.column("mean_ln_gamma"));
+    std::fs::remove_dir_all(&folder).unwrap();
 }
 
 #[test]

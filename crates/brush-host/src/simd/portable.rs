@@ -1,6 +1,5 @@
 //! Short arrays in plain Rust, which the compiler vectorises as far as the target allows.
 
-use std::array::from_fn;
 use std::ops::{Add, Mul, Sub};
 
 use super::{Simd, SimdLoop, Twin, Vector};
@@ -21,6 +20,17 @@ pub(super) fn run<L: SimdLoop>(simd_loop: L) -> L::Output {
 
 #[derive(Clone, Copy)]
 struct Array<T, const N: usize>([T; N]);
+
+/// The standard one is not inlined across code units, which makes the tests' build far slower.
+#[inline(always)]
+fn from_fn<T: Copy, const N: usize>(value: impl Fn(usize) -> T) -> [T; N] {
+    let (mut lanes, mut lane) = ([value(0); N], 1);
+    while lane < N {
+        lanes[lane] = value(lane);
+        lane += 1;
+    }
+    lanes
+}
 
 macro_rules! operator {
     ($trait:ident, $method:ident) => {
@@ -96,12 +106,12 @@ macro_rules! lanes {
 
             #[inline(always)]
             fn abs(self) -> Self {
-                Self(self.0.map(<$real>::abs))
+                Self(from_fn(|lane| self.0[lane].abs()))
             }
 
             #[inline(always)]
             fn sqrt(self) -> Self {
-                Self(self.0.map(<$real>::sqrt))
+                Self(from_fn(|lane| self.0[lane].sqrt()))
             }
 
             #[inline(always)]
@@ -116,7 +126,7 @@ macro_rules! lanes {
 
             #[inline(always)]
             fn rsqrt_estimate(self) -> Self {
-                Self(self.0.map(|x| 2.0 / x.sqrt()))
+                Self(from_fn(|lane| 2.0 / self.0[lane].sqrt()))
             }
         }
     };

@@ -30,7 +30,7 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
         };
         json!({ "around": around, "with": with, "range": window.range })
     };
-    json!({
+    let mut keys = json!({
         "seed": settings.seed,
         "allow_net_charge": settings.allow_net_charge,
         "solvent": { "bjerrum_length": system.bjerrum_length() },
@@ -51,10 +51,13 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
             "profile_bin_width": measurements.profiles[1].bin_width(),
             "sample_every": settings.sample_every,
             "energy_every": settings.energy_every,
-            "insertions": settings.insertions,
-            "k_max": measurements.k_max(),
         },
         "window": Vec::from_iter(settings.windows.iter().map(window)),
         "output": { "trajectory_every": settings.trajectory_every },
-    })
+    });
+    if system.container().periodic_axes() == [true; 3] {
+        keys["analysis"]["insertions"] = json!(settings.insertions);
+        keys["analysis"]["k_max"] = json!(measurements.k_max());
+    }
+    keys
 }
