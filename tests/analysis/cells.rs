@@ -278,6 +278,7 @@ fn double_layer_matches(&(molarity, reduced, potential, species, gap): &DoubleLa
 }
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn short_runs_match_a_cube_a_plasma_and_a_slit() {
     assert!(
         CUBES[1].matches(0.03) & plasma_matches(&PLASMAS[1], 300) & slit_matches(&SLITS[2], 2000)

@@ -106,16 +106,14 @@ fn assert_scatter(points: &[(Point, f64)]) {
 }
 
 #[test]
-#[ignore = "slow, so .ci/run runs it"]
 fn an_ideal_gas_has_g_of_one_out_to_r_max() {
     let mut random = Random::new(1);
     let mut points = Vec::new();
-    for container in [SPHERE, BOX, CELL, SLIT] {
+    for container in [SPHERE, BOX] {
         for (counts, samples) in [(&[20][..], 40_000), (&[3, 17], 40_000), (&[40, 500, 160], 400)] {
             let system = ideal_gas(container, counts);
-            let margin = if container == CELL { 0.0 } else { 20.0 };
             let to_the_wall =
-                PairHistogram::builder(&system).margin(margin).r_max(20.0).bin_width(2.0);
+                PairHistogram::builder(&system).margin(20.0).r_max(20.0).bin_width(2.0);
             let mut histograms =
                 [PairHistogram::builder(&system), to_the_wall].map(|b| b.build().unwrap());
             for histogram in &mut histograms {
@@ -138,6 +136,22 @@ fn an_ideal_gas_has_g_of_one_out_to_r_max() {
             }
         }
     }
+    assert_scatter(&points);
+}
+
+#[test]
+fn so_has_one_with_periodic_images_out_to_half_the_cell() {
+    let (mut random, mut points) = (Random::new(1), Vec::new());
+    for container in [CELL, SLIT] {
+        let system = ideal_gas(container, &[200, 300]);
+        let mut histogram =
+            PairHistogram::builder(&system).r_max(35.0).bin_width(2.5).build().unwrap();
+        (0..400).for_each(|_| histogram.sample(&random.gas(&system), 1).unwrap());
+        let correlations = histogram.correlations().unwrap();
+        let curves = [(0, 0), (0, 1), (1, 1)].map(|(i, j)| correlations.pair_correlation(i, j));
+        points.extend(curves.concat().into_iter().map(|g| (g, 1.0)));
+    }
+    assert_eq!(points.len(), 6 * 14);
     assert_scatter(&points);
 }
 

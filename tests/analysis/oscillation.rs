@@ -70,6 +70,7 @@ fn with_noise_the_errors_are_honest() {
 }
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn a_plain_tail_never_passes_for_an_oscillation() {
     let plain = Table::hnc(5, 200.0);
     let onset = symmetric(|r| r / 20.0 * (-r / 20.0).exp());

@@ -74,6 +74,7 @@ fn one_ion_between_unequal_walls_has_its_exact_pressure() {
 
 /// Here most of the pressure comes from collisions across the middle.
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn hard_spheres_press_as_the_contact_theorem_says() {
     let spheres = mixture(40, &[(0.0, 3.0, 1), (0.0, 2.0, 1)]).container(slit(18.0, [0.0; 2]));
     let pressure = pressures(spheres.build().unwrap(), 10_000).summary().unwrap();

@@ -121,6 +121,7 @@ fn steps_are_tuned_per_species_and_then_frozen() {
 }
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn a_rare_species_is_tuned_within_a_hundred_sweeps() {
     // A large sphere among small ones needs a step hundreds of times shorter than the first guess.
     for count in [1, 3, 20] {

@@ -154,6 +154,7 @@ fn the_running_energy_does_not_drift_in_100000_sweeps() {
 }
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn the_bounded_energy_is_far_sharper_than_its_fluctuation() {
     for system in [paper(10_000), molar_salt(10_000, Shape::Cube)] {
         let builder = Simulation::builder(system.build().unwrap()).backend(Backend::Cpu);

@@ -21,60 +21,51 @@ pub(super) fn run<L: SimdLoop>(simd_loop: L) -> L::Output {
 #[derive(Clone, Copy)]
 struct Array<T, const N: usize>([T; N]);
 
-/// The standard one is not inlined across code units, which makes the tests' build far slower.
-#[inline(always)]
-fn from_fn<T: Copy, const N: usize>(value: impl Fn(usize) -> T) -> [T; N] {
-    let (mut lanes, mut lane) = ([value(0); N], 1);
-    while lane < N {
-        lanes[lane] = value(lane);
-        lane += 1;
-    }
-    lanes
-}
-
 macro_rules! operator {
-    ($trait:ident, $method:ident) => {
-        impl<T: Copy + $trait<Output = T>, const N: usize> $trait for Array<T, N> {
+    ($array:ty, $trait:ident, $method:ident, $sign:tt, $($lane:literal)+) => {
+        impl $trait for $array {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self(from_fn(|lane| self.0[lane].$method(other.0[lane])))
+                Self([$(self.0[$lane] $sign other.0[$lane]),+])
             }
         }
     };
 }
 
-operator!(Add, add);
-operator!(Sub, sub);
-operator!(Mul, mul);
-
+/// Every lane is written out. Loops or closures here, inlined into every kernel, would make up much of
+/// the time that this crate takes to compile.
 macro_rules! lanes {
-    ($real:ty) => {
-        impl<const N: usize> Vector for Array<$real, N> {
+    ($real:ty, $count:literal: $($lane:literal)+) => {
+        operator!(Array<$real, $count>, Add, add, +, $($lane)+);
+        operator!(Array<$real, $count>, Sub, sub, -, $($lane)+);
+        operator!(Array<$real, $count>, Mul, mul, *, $($lane)+);
+
+        impl Vector for Array<$real, $count> {
             type Real = $real;
-            const LANES: usize = N;
+            const LANES: usize = $count;
 
             #[inline(always)]
             fn splat(value: $real) -> Self {
-                Self([value; N])
+                Self([value; $count])
             }
 
             #[inline(always)]
             fn load(from: &[$real]) -> Self {
-                let from = &from[..N];
-                Self(from_fn(|lane| from[lane]))
+                let from = &from[..$count];
+                Self([$(from[$lane]),+])
             }
 
             #[inline(always)]
             fn load_f32(from: &[f32]) -> Self {
-                let from = &from[..N];
-                Self(from_fn(|lane| from[lane].into()))
+                let from = &from[..$count];
+                Self([$(from[$lane].into()),+])
             }
 
             #[inline(always)]
             fn store(self, to: &mut [$real]) {
-                to[..N].copy_from_slice(&self.0);
+                to[..$count].copy_from_slice(&self.0);
             }
 
             // Not fused: without the instruction, a fused multiply-add is a slow library call.
@@ -95,42 +86,42 @@ macro_rules! lanes {
 
             #[inline(always)]
             fn zero_where_below(self, value: Self, limit: Self) -> Self {
-                Self(from_fn(|lane| if value.0[lane] < limit.0[lane] { 0.0 } else { self.0[lane] }))
+                Self([$(if value.0[$lane] < limit.0[$lane] { 0.0 } else { self.0[$lane] }),+])
             }
 
             #[inline(always)]
             fn min(self, other: Self) -> Self {
                 let (a, b) = (self.0, other.0);
-                Self(from_fn(|lane| if a[lane] < b[lane] { a[lane] } else { b[lane] }))
+                Self([$(if a[$lane] < b[$lane] { a[$lane] } else { b[$lane] }),+])
             }
 
             #[inline(always)]
             fn abs(self) -> Self {
-                Self(from_fn(|lane| self.0[lane].abs()))
+                Self([$(self.0[$lane].abs()),+])
             }
 
             #[inline(always)]
             fn sqrt(self) -> Self {
-                Self(from_fn(|lane| self.0[lane].sqrt()))
+                Self([$(self.0[$lane].sqrt()),+])
             }
 
             #[inline(always)]
             fn sum(self) -> f64 {
-                self.0.iter().sum::<$real>().into()
+                (-0.0 $(+ self.0[$lane])+).into()
             }
 
             #[inline(always)]
             fn below(self, other: Self) -> u32 {
-                (0..N).map(|lane| u32::from(self.0[lane] < other.0[lane]) << lane).sum()
+                $(u32::from(self.0[$lane] < other.0[$lane]) << $lane)|+
             }
 
             #[inline(always)]
             fn rsqrt_estimate(self) -> Self {
-                Self(from_fn(|lane| 2.0 / self.0[lane].sqrt()))
+                Self([$(2.0 / self.0[$lane].sqrt()),+])
             }
         }
     };
 }
 
-lanes!(f32);
-lanes!(f64);
+lanes!(f32, 4: 0 1 2 3);
+lanes!(f64, 2: 0 1);

@@ -73,6 +73,7 @@ fn thresholds_planted_beside_the_exact_change_are_decided_rightly() {
 }
 
 #[test]
+#[ignore = "slow, so .ci/run runs it"]
 fn wrong_guesses_are_repaired_wherever_they_fall() {
     let mislead = |mut case: Case| {
         Script::new(&mut case).mislead(&case, || engines(2).next().unwrap(), Summation::Tree)
