@@ -1,7 +1,6 @@
 //! The subcommands.
 
 use std::path::Path;
-use std::process::ExitCode;
 
 use brush_host::{InstructionSet, cuda};
 use brush_run::{Crew, Failure, Input, Options, Results, Scan};
@@ -10,7 +9,11 @@ use crate::args::{Analyze, Init, Resume, Run};
 use crate::console::{Terminal, note, print};
 use crate::signals::{STOPPED, Stop};
 
-type Result<T = ExitCode> = std::result::Result<T, Failure>;
+/// Exit statuses.
+const SUCCESS: u8 = 0;
+pub const FAILURE: u8 = 1;
+
+type Result<T = u8> = std::result::Result<T, Failure>;
 
 pub fn init(args: &Init) -> Result {
     let name = args.file.display();
@@ -27,7 +30,7 @@ pub fn init(args: &Init) -> Result {
         written.map_err(|error| Failure::io("write", &args.file, &error))?;
         print(format_args!("wrote {name}; run it with `brush-mc run {name} --out results`"));
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(SUCCESS)
 }
 
 pub fn run(args: &Run) -> Result {
@@ -90,15 +93,15 @@ fn supervise(dir: &Path, options: &Options, work: impl FnOnce(&Terminal) -> Resu
                 "{table}\n{prefix}results are in {}",
                 placement.folder(dir).display()
             ));
-            return Ok(ExitCode::SUCCESS);
+            return Ok(SUCCESS);
         }
         Ok(End::Stopped(progress)) => {
             note(format_args!("{prefix}stopped by a signal after {progress}"));
-            STOPPED.into()
+            STOPPED
         }
         Err(failure) => {
             note(failure);
-            ExitCode::FAILURE
+            FAILURE
         }
     };
     stop.wait_for_other_ranks();
@@ -114,7 +117,7 @@ pub fn analyze(args: &Analyze) -> Result {
         None => "add --out DIR to write the summary, the tables and the report".into(),
     };
     print(format_args!("{}\n{closing}", results.table()));
-    Ok(ExitCode::SUCCESS)
+    Ok(SUCCESS)
 }
 
 pub fn info() -> Result {
@@ -127,5 +130,5 @@ pub fn info() -> Result {
         Err(why) => print(format_args!("cuda       not available: {why}")),
     }
     print("reference  the serial loop that the others are tested against");
-    Ok(ExitCode::SUCCESS)
+    Ok(SUCCESS)
 }

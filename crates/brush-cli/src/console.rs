@@ -2,9 +2,9 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write, stderr, stdout};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use brush_run::Front;
+use brush_run::{Front, Pace};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::signals::Stop;
@@ -48,10 +48,9 @@ impl Front for Terminal<'_> {
 struct Progress {
     label: String,
     bar: Option<ProgressBar>,
-    first: u64,
     total: u64,
-    started: Instant,
-    /// When to speak next, counted from `started`.
+    pace: Pace,
+    /// When to speak next, counted from the start.
     due: Duration,
 }
 
@@ -66,21 +65,15 @@ impl Progress {
         });
         let bar = bar.filter(|bar| !bar.is_hidden());
         bar.iter().for_each(ProgressBar::tick);
-        Self { label, bar, first: done, total, started: Instant::now(), due: Duration::ZERO }
+        Self { label, bar, total, pace: Pace::new(done, total), due: Duration::ZERO }
     }
 
     fn update(&mut self, done: u64) {
-        let elapsed = self.started.elapsed();
+        let elapsed = self.pace.elapsed();
         if elapsed < self.due && done < self.total {
             return;
         }
-        let pace = elapsed.as_secs_f64() / (done - self.first) as f64;
-        let rate = match pace {
-            ..1.0 => format!("{:.1} sweeps/s", 1.0 / pace),
-            _ => format!("{pace:.1} s/sweep"),
-        };
-        let left = duration(pace * (self.total - done) as f64);
-        let status = format!("{done}/{} sweeps, {rate}, {left} left", self.total);
+        let status = self.pace.status(done);
         let pause = if let Some(bar) = &self.bar {
             bar.set_position(done);
             bar.set_message(status);
@@ -100,14 +93,5 @@ impl Drop for Progress {
             bar.abandon();
             note("");
         }
-    }
-}
-
-fn duration(seconds: f64) -> String {
-    match seconds.round() as u64 {
-        s @ ..60 => format!("{s} s"),
-        s @ ..3600 => format!("{} min {} s", s / 60, s % 60),
-        s @ ..86_400 => format!("{} h {} min", s / 3600, s / 60 % 60),
-        s => format!("{} d {} h", s / 86_400, s / 3600 % 24),
     }
 }

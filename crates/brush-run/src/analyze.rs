@@ -45,7 +45,7 @@ pub fn analyze(
     }
     pool.check_memory()?;
     let replicas = pool.replicas.into_iter().map(|(_, settings, log)| (settings, log)).collect();
-    let results = Results::new(pool.system, settings, pool.measurements, replicas)?;
+    let results = Results::new(pool.system, settings, pool.measurements, replicas, None)?;
 
     if let Some(out) = out {
         let folder = Folder::lock(out, lock::patience(launcher::in_job()), front)?;
@@ -54,7 +54,7 @@ pub fn analyze(
         }
         // Half a set of results would make the same call refuse the folder.
         front.set_up_ends();
-        output::write(&folder, &results)?;
+        output::write(&folder, results.files())?;
     }
     Ok(results)
 }
@@ -77,7 +77,7 @@ fn runs_in(dir: &Path, front: &dyn Front) -> Result<Vec<PathBuf>> {
     if runs.is_empty() {
         let message =
             format!("there is no checkpoint in {}, nor in a replica of it", dir.display());
-        return Err(Failure::new(message).help("give the folder of a run, which is its --out"));
+        return Err(Failure::missing(message).help("give the folder of a run, which is its --out"));
     }
     Ok(runs)
 }

@@ -50,7 +50,7 @@ impl Folder {
     pub fn require_unused(&self) -> Result<()> {
         match RESULTS.into_iter().chain([CHECKPOINT]).find(|name| self.file(name).exists()) {
             Some(name) => {
-                Err(Failure::new(format!("{} exists already", self.file(name).display()))
+                Err(Failure::occupied(format!("{} exists already", self.file(name).display()))
                     .help("choose another --out, or replace the results with --force"))
             }
             None => Ok(()),

@@ -19,6 +19,7 @@
 //! # Ok::<(), brush_run::Failure>(())
 //! ```
 
+mod adopt;
 mod analyze;
 mod compare;
 mod crew;
@@ -45,12 +46,12 @@ mod window;
 
 pub use analyze::analyze;
 pub use crew::Crew;
-pub use failure::Failure;
-pub use front::Front;
-pub use input::{Input, Scan};
+pub use failure::{Cause, Failure};
+pub use front::{Front, Pace};
+pub use input::{Description, Input, Scan};
 pub use launcher::Placement;
 pub use options::Options;
-pub use output::{Outcome, Results, ScanResults, Slit};
+pub use output::{Contents, Outcome, Results, ScanResults, Slit};
 pub use resume::resume;
 pub use scan::scan;
 pub use settings::MAX_SWEEPS;

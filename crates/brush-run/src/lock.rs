@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::Front;
-use crate::failure::{Failure, OrFail, Result};
+use crate::failure::{Cause, Failure, OrFail, Result};
 
 /// The time between two tries of a lock.
 pub const RETRY: Duration = Duration::from_millis(200);
@@ -36,13 +36,13 @@ pub fn exclusive(folder: &Path, patience: Duration, front: &dyn Front) -> Result
             Ok(()) => return Ok(file),
             Err(TryLockError::WouldBlock) if started.elapsed() < patience => {}
             Err(TryLockError::WouldBlock) => {
-                return Err(Failure::new(format!("{name} is in use by another brush-mc")).help(
-                    format!(
+                return Err(Failure::new(format!("{name} is in use by another brush-mc"))
+                    .due_to(Cause::File(io::ErrorKind::WouldBlock))
+                    .help(format!(
                         "wait for it to end, or give this one its own --out or --replica. If its \
                          node has died, try again in two minutes, and then delete {}",
                         path.display()
-                    ),
-                ));
+                    )));
             }
             // Some cluster file systems are mounted without locks. Refusing would bar all runs.
             Err(TryLockError::Error(error)) => {

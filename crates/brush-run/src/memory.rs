@@ -8,7 +8,7 @@ use brush_host::System;
 use brush_host::checkpoint::Checkpoint;
 use brush_host::memory::{Need, Shortage};
 
-use crate::failure::{Failure, Result};
+use crate::failure::{Cause, Failure, Result};
 use crate::measurements::Measurements;
 use crate::settings::Settings;
 use crate::{Front, Options};
@@ -86,7 +86,7 @@ pub fn for_checkpoint(path: &Path) -> Result<()> {
 }
 
 fn refuse(shortage: &Shortage, more: impl std::fmt::Display) -> Failure {
-    Failure::new(shortage).help(format!("{}{more}", shortage.cure()))
+    Failure::new(shortage).help(format!("{}{more}", shortage.cure())).due_to(Cause::Memory)
 }
 
 /// The bytes in one block of the histograms.

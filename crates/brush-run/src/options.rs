@@ -57,7 +57,8 @@ impl Options {
         self.lock_wait.unwrap_or(lock::patience(self.placement.unattended))
     }
 
-    pub(crate) fn apply(&self, chain: SimulationBuilder) -> SimulationBuilder {
+    /// Sets a chain up to run this way, with [bounded energies](SimulationBuilder::bounded_energy).
+    pub fn apply(&self, chain: SimulationBuilder) -> SimulationBuilder {
         let device = self.device.or_else(|| self.share());
         let gpu = device.into_iter().fold(self.gpu.clone(), CudaOptions::device);
         let chain =

@@ -24,6 +24,9 @@ pub struct Log {
     pub sweeps: u64,
     /// Per ion, in kT.
     pub warm_up_energies: Vec<f64>,
+    /// The energy samples that fell due before the run took over its chain. It is not stored, since
+    /// it follows from the samples that there are.
+    pub missed_energies: u64,
     /// Per species.
     pub acceptance: Vec<f64>,
     /// The same for association moves, if the run makes them.
@@ -75,9 +78,10 @@ pub fn explain(error: &CheckpointError) -> Failure {
         CheckpointErrorKind::Read(cause) | CheckpointErrorKind::Write(cause) => {
             failure.help_for(cause)
         }
-        CheckpointErrorKind::Attachment(_) => {
-            failure.help("go on with the program that wrote it, which may be a newer brush-mc")
-        }
+        CheckpointErrorKind::Attachment(_) => failure.help(
+            "go on with the program that wrote it, which may be a newer brush-mc; if nothing is \
+             attached, `brush-mc resume` takes it over",
+        ),
         _ => failure,
     }
 }

@@ -7,10 +7,13 @@ use brush_host::Simulation;
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
 use crate::record::SavedRun;
-use crate::{Front, MAX_SWEEPS, Options, Placement, Results, memory, session};
+use crate::{Front, MAX_SWEEPS, Options, Placement, Results, adopt, memory, session};
 
 /// Goes on with the run in `dir`, to a new total of `sweeps` if that is given. With `previous`, a
 /// damaged checkpoint gives way to the one before it.
+///
+/// A `checkpoint.bin` that a program saved with nothing attached needs a total. It is measured from
+/// its next sweep on, as an input's defaults have it.
 ///
 /// # Errors
 ///
@@ -27,7 +30,8 @@ pub fn resume(
     if previous {
         folder.fall_back()?;
     }
-    let mut saved = folder::load(folder.path())?;
+    let mut saved = folder::load(folder.path())
+        .or_else(|why| adopt::bare_chain(folder.path(), sweeps.is_some(), front)?.ok_or(why))?;
     if let Some(total) = sweeps {
         let done = saved.record.log.sweeps;
         if total < done {
@@ -56,7 +60,7 @@ pub fn go_on(
     let plan = (&saved.record.settings, &saved.record.measurements);
     let options = memory::for_run(&saved.system, plan, options, front)?;
     let chain = Simulation::builder(saved.system).resume(saved.state);
-    let simulation = options.apply(chain).build().map_err(Failure::new)?;
+    let simulation = options.apply(chain).build()?;
     front.set_up_ends();
     session::drive(Some(folder), &options, simulation, saved.record, front)
 }
@@ -67,7 +71,7 @@ fn find(dir: &Path, placement: Placement) -> Result<PathBuf> {
     if folder::holds_run(&own) {
         return Ok(own);
     }
-    let failure = Failure::new(format!("there is no checkpoint in {}", own.display()));
+    let failure = Failure::missing(format!("there is no checkpoint in {}", own.display()));
     Err(if folder::holds_run(dir) {
         failure.help(format!("resume {} without a launcher or --replica", dir.display()))
     } else if placement.replica.is_none() && !folder::replicas(dir).unwrap_or_default().is_empty() {

@@ -10,7 +10,7 @@ use brush_host::Backend;
 
 use crate::failure::Result;
 use crate::folder::Folder;
-use crate::output::{ScanResults, ScanRow};
+use crate::output::{self, ScanResults, ScanRow};
 use crate::{Front, Options, Scan, run};
 
 /// Runs every point of a scan to its end, or until the `front` stops it. Small systems gain little
@@ -73,7 +73,7 @@ pub fn scan(
     done.sort_by_key(|(index, _)| *index);
     let results =
         ScanResults::new(done.into_iter().map(|(_, row)| row).collect::<Result<_>>()?, planned);
-    folder.map_or(Ok(()), |folder| results.write(&folder))?;
+    folder.map_or(Ok(()), |folder| output::write(&folder, results.files()))?;
     Ok(results)
 }
 

@@ -3,7 +3,7 @@
 use std::time::Instant;
 use std::{panic, thread};
 
-use brush_host::{Backend, Simulation, System, xyz};
+use brush_host::{Backend, Simulation, System};
 
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
@@ -59,14 +59,12 @@ pub fn drive(
         Session { folder, options, front, simulation, overlaps, books, saved: Instant::now() };
     session.run()?;
     let Session { simulation, books: Books { system, record, .. }, .. } = session;
-    if let Some(folder) = folder {
-        folder.write(folder::FINAL, |out| {
-            xyz::write(out, &system, simulation.positions(), simulation.sweeps())
-        })?;
-    }
+    let positions = Some(simulation.positions().to_vec());
+    drop(simulation);
     let Record { settings, measurements, log } = record;
-    let results = Results::new(system, settings.clone(), measurements, vec![(settings, log)])?;
-    folder.map_or(Ok(()), |folder| output::write(folder, &results))?;
+    let results =
+        Results::new(system, settings.clone(), measurements, vec![(settings, log)], positions)?;
+    folder.map_or(Ok(()), |folder| output::write(folder, results.files()))?;
     Ok(results)
 }
 
@@ -148,8 +146,8 @@ impl Session<'_> {
             Err(error) => {
                 // A back end that fails leaves the last whole sweep, which matches the samples.
                 self.save()?;
-                let Some(folder) = self.folder else { return Err(Failure::new(error)) };
-                return Err(Failure::new(error).help(format!(
+                let Some(folder) = self.folder else { return Err(error.into()) };
+                return Err(Failure::from(error).help(format!(
                     "every finished sweep is saved; `brush-mc resume {}` goes on, on any --backend",
                     folder.path().display()
                 )));

@@ -66,18 +66,17 @@ fn repeat(
         .or((log.replica != placement.replica.unwrap_or(0)).then_some("the replica index"));
     if let Some(what) = difference {
         let message = format!("{name} holds a run that differs from this one in {what}");
-        return Err(Failure::new(message).help(format!(
+        return Err(Failure::occupied(message).help(format!(
             "choose another --out, discard that run with --force, or go on with it by \
              `brush-mc resume {name}`"
         )));
     }
     // A launcher kills every rank when one fails, so there a finished replica is no error.
     if saved.record.finished() && !placement.unattended && output::is_final(folder, log.sweeps) {
-        return Err(Failure::new(format!("{name} holds the results of this run already")).help(
-            format!(
+        return Err(Failure::occupied(format!("{name} holds the results of this run already"))
+            .help(format!(
                 "extend it by `brush-mc resume {name} --sweeps TOTAL`, or redo it with --force"
-            ),
-        ));
+            )));
     }
     let sweeps = input.settings.sweeps.max(log.sweeps);
     saved.record.settings = input.into_record(log.replica).settings;

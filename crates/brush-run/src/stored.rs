@@ -160,6 +160,8 @@ impl<'a> Attachment<'a> {
             CurvesV1::Around(i) => Window { curves: Curves::Around(i), range },
             CurvesV1::Pair(i, j) => Window { curves: Curves::Pair(i, j), range },
         };
+        let energies_due = log.sweeps.checked_div(settings.energy_every).unwrap_or(0);
+        let missed_energies = energies_due.saturating_sub(energy.len() as u64);
         Record {
             settings: Settings {
                 seed: settings.seed,
@@ -191,6 +193,7 @@ impl<'a> Attachment<'a> {
                 warm_up_sweeps: log.warm_up_sweeps,
                 sweeps: log.sweeps,
                 warm_up_energies: log.warm_up_energies.into_owned(),
+                missed_energies,
                 acceptance: log.acceptance,
                 association_acceptance: added.association_acceptance,
                 steps: log.steps,

@@ -3,7 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use brush_run::{Front, Input, Options, Results, Scan};
+use brush_host::checkpoint::Checkpoint;
+use brush_run::{Cause, Description, Front, Input, Options, Results, Scan};
 
 const SALT: &str = r#"solvent = { bjerrum_length = 7.1 }
 container = { molarity = 0.1 }
@@ -106,4 +107,47 @@ fn a_fault_has_its_line_whatever_the_species_are_called() {
         let failure = Input::parse(&SALT.replace(good, bad), "salt.toml").err().unwrap();
         assert_eq!(failure.line(), Some(line), "{failure}");
     }
+}
+
+#[test]
+fn keys_give_the_run_of_their_file_and_a_fault_has_its_path() {
+    let run = |input| brush_run::run(input, None, &Options::default(), &()).unwrap();
+    let from_file = run(Input::parse(SALT, "salt.toml").unwrap());
+    let mut keys = from_file.summary()["input"].take();
+    assert_eq!(run(Input::from_keys(&keys).unwrap()).positions(), from_file.positions());
+    let described = Description::from_keys(&Description::keys(&from_file.system)).unwrap();
+    assert_eq!(described.system, from_file.system);
+
+    keys["species"][1]["radius"] = "2".into();
+    let failure = Input::from_keys(&keys).err().unwrap();
+    assert!(failure.to_string().starts_with("error: species[1].radius: "), "{failure}");
+    assert_eq!((failure.cause(), failure.line()), (Cause::Input, None));
+    assert!(Input::from_keys(&keys["seed"]).is_err());
+}
+
+#[test]
+fn a_chain_with_nothing_attached_is_taken_over_and_measured_from_there() {
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR"))
+        .join(format!("bare-{}", std::process::id()));
+    std::fs::create_dir_all(&folder).unwrap();
+    let resume = |total| brush_run::resume(&folder, total, false, &Options::default(), &());
+    let input = Input::parse(SALT, "salt.toml").unwrap();
+    let mut chain = input.chain(3).association(true).build().unwrap();
+    chain.warm_up(10).and_then(|()| chain.run(30)).unwrap();
+
+    Checkpoint::save(folder.join("checkpoint.bin"), &chain, &"its own measurements").unwrap();
+    assert!(resume(Some(40)).err().unwrap().to_string().contains("has an attachment"));
+    Checkpoint::save(folder.join("checkpoint.bin"), &chain, &()).unwrap();
+    assert!(resume(None).err().unwrap().to_string().contains("after 30 sweeps"));
+    assert!(resume(Some(30)).unwrap().energy.is_err());
+    let results = resume(Some(40)).and_then(|_| resume(Some(50))).unwrap();
+
+    chain.run(20).unwrap();
+    assert_eq!(results.positions(), Some(chain.positions()));
+    assert_eq!((results.sweeps(), &results.summary()["samples"]), (50, &20.into()));
+    assert!(results.table().contains("before measuring began"));
+    let energies = std::fs::read_to_string(folder.join("energy.csv")).unwrap();
+    let sweeps = energies.lines().filter_map(|row| row.split(',').next()?.parse::<u64>().ok());
+    assert_eq!(Vec::from_iter(sweeps), Vec::from_iter(31..=50));
+    std::fs::remove_dir_all(&folder).unwrap();
 }

@@ -121,6 +121,12 @@ impl SystemBuilder {
         self
     }
 
+    /// Removes any external potential.
+    pub fn without_external_potential(mut self) -> Self {
+        self.external = External::None;
+        self
+    }
+
     /// Lets the charges, fixed ions included, sum to something other than zero. A periodic cell then
     /// has a uniform background that cancels them. A slit must be neutral all the same.
     pub fn allow_net_charge(mut self, allow: bool) -> Self {

@@ -87,10 +87,10 @@ fn ions_at_molarity(
     let molarity = value.non_negative()?;
     let Some(volume) = container.map(|container| container.volume()) else {
         let message = format!(
-            "`molarity` of a species needs a container of given size, but `{}` on line {} sizes it \
+            "`molarity` of a species needs a container of given size, but `{}` {} sizes it \
              from the counts",
             size.key,
-            size.line()
+            size.whereabouts()
         );
         return Err(value.fail(message).help("give `count` here, or `radius` or `size` there"));
     };
@@ -125,8 +125,8 @@ pub fn counts(tables: &[Table], species: &[Species], around: &Surroundings) -> R
         [] => round_to_neutral(&mut amounts, around)?,
         [filler] => neutralize(&mut amounts, filler, around)?,
         [first, second, ..] => {
-            let line = amounts[first].value.line();
-            let message = format!("`neutralize` is given for another species on line {line}");
+            let other = amounts[first].value.whereabouts();
+            let message = format!("`neutralize` is given for another species {other}");
             let help = "only one count can follow from neutrality; give `count` or `molarity` here";
             return Err(amounts[second].value.fail(message).help(help));
         }

@@ -2,6 +2,7 @@
 
 mod container;
 mod counts;
+mod keys;
 mod names;
 pub mod resolved;
 mod rounding;
@@ -26,6 +27,7 @@ use crate::measurements::Measurements;
 use crate::record::{Log, Record};
 use crate::settings::{MAX_SWEEPS, Settings};
 use crate::window::{Curves, Window};
+pub use keys::Description;
 pub use scan::{Point, Scan};
 use table::{Source, Table, Value};
 
@@ -79,12 +81,21 @@ impl Input {
     ///
     /// As for [`read`](Self::read).
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
-        Self::parse_point(text, path.as_ref(), None)
+        Self::parse_point(Source::new(path.as_ref(), text), None)
+    }
+
+    /// The same for keys that a program holds, nested as `input` is in `summary.json`. A null stands
+    /// for a key that is left out, and a start file is looked for in the working directory.
+    ///
+    /// # Errors
+    ///
+    /// The first fault found, with the path to its key.
+    pub fn from_keys(keys: &serde_json::Value) -> Result<Self> {
+        Self::parse_point(keys::source(keys)?, None)
     }
 
     /// The same at one `point` of a scan, if that is given.
-    fn parse_point(text: &str, path: &Path, point: Option<usize>) -> Result<Self> {
-        let source = Source::new(path, text);
+    fn parse_point(source: Source, point: Option<usize>) -> Result<Self> {
         let document = source.parse()?;
         let root = Table::root(&source, &document)?;
         let mut sections = system::Sections::find(&root)?;
@@ -103,10 +114,10 @@ impl Input {
         let windows = root.sections(&schema::WINDOW)?;
         root.require_section(&schema::RUN)?;
 
-        let allow_net_charge = root.optional("allow_net_charge", Value::flag)?.unwrap_or(false);
+        let allow_net_charge = system::allows_net_charge(&root)?;
         let (system, warnings) = sections.build(allow_net_charge)?;
         // A start file is read long before the whole run's memory is checked.
-        Need::of(&system).check().map_err(|why| Failure::new(Error::Memory(why)))?;
+        Need::of(&system).check().map_err(Error::Memory)?;
         let aliases = sections.aliases()?;
         let mut measurements = measurements(&analysis, &system)?;
         let sweeps = run.require("sweeps", "2000")?;
@@ -168,6 +179,11 @@ impl Input {
         &self.system
     }
 
+    /// What was done to the start file, what has no effect, and doubts about the values.
+    pub fn remarks(&self) -> impl Iterator<Item = &String> {
+        self.notes.iter().chain(&self.settings.warnings)
+    }
+
     /// The chain that the file describes, on no particular back end.
     pub fn chain(&self, replica: u64) -> SimulationBuilder {
         let mut builder =
@@ -201,7 +217,7 @@ impl Input {
                 );
                 self.source.fail_on(self.crowding.0, message).help(&self.crowding.1)
             }
-            _ => Failure::new(error),
+            _ => error.into(),
         }
     }
 }

@@ -7,9 +7,8 @@ use crate::measurements::Measurements;
 use crate::settings::Settings;
 use crate::window::{Curves, Window};
 
-/// The input under its own keys, with defaults and derived sizes filled in.
-pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -> Value {
-    let name = |species: usize| system.species()[species].name();
+/// The sections that describe a system.
+pub fn system(system: &System) -> Value {
     let species = system.species().iter().zip(system.counts()).map(|(ion, count)| {
         json!({ "name": ion.name(), "valence": ion.valence(), "radius": ion.radius(), "count": count })
     });
@@ -22,6 +21,19 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
     if let Some(walls) = walls {
         container["surface_charge"] = json!(walls);
     }
+    json!({
+        "allow_net_charge": system.to_builder().allow_net_charge(false).build().is_err(),
+        "solvent": { "bjerrum_length": system.bjerrum_length() },
+        "species": Vec::from_iter(species),
+        "fixed": system.fixed_ions(),
+        "container": container,
+    })
+}
+
+/// The input under its own keys, with defaults and derived sizes filled in.
+pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -> Value {
+    let (name, described) =
+        (|species: usize| system.species()[species].name(), self::system(system));
     let window = |window: &Window| {
         let (around, with) = match window.curves {
             Curves::All => (None, None),
@@ -33,10 +45,10 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
     let mut keys = json!({
         "seed": settings.seed,
         "allow_net_charge": settings.allow_net_charge,
-        "solvent": { "bjerrum_length": system.bjerrum_length() },
-        "species": Vec::from_iter(species),
-        "fixed": system.fixed_ions(),
-        "container": container,
+        "solvent": described["solvent"],
+        "species": described["species"],
+        "fixed": described["fixed"],
+        "container": described["container"],
         "run": {
             "warmup": settings.warmup,
             "sweeps": settings.sweeps,

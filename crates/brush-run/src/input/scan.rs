@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::table::{Source, Table, Value};
-use super::{Input, MAX_SIZE, schema, text};
+use super::{Input, MAX_SIZE, keys, schema, text};
 use crate::failure::Result;
 
 const MAX_POINTS: usize = 1000;
@@ -74,17 +74,29 @@ impl Scan {
     ///
     /// As for [`read`](Self::read).
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
-        let source = Source::new(path.as_ref(), text);
+        Self::from_source(&Source::new(path.as_ref(), text))
+    }
+
+    /// The same for keys that a program holds, as in [`Input::from_keys`].
+    ///
+    /// # Errors
+    ///
+    /// The first fault found at any point, with the path to its key.
+    pub fn from_keys(keys: &serde_json::Value) -> Result<Self> {
+        Self::from_source(&keys::source(keys)?)
+    }
+
+    fn from_source(source: &Source) -> Result<Self> {
         let document = source.parse()?;
         let mut points = Vec::new();
         for (index, (concentration, diameter)) in
-            values(&Table::root(&source, &document)?)?.into_iter().enumerate()
+            values(&Table::root(source, &document)?)?.into_iter().enumerate()
         {
             let diameter = diameter.map(|value| value.non_negative()).transpose()?;
             let name = format!("{}-{:?}", concentration.key, concentration.positive()?);
             let name =
                 diameter.into_iter().fold(name, |name, own| format!("{name}_diameter-{own:?}"));
-            let mut input = Input::parse_point(text, path.as_ref(), Some(index))?;
+            let mut input = Input::parse_point(source.clone(), Some(index))?;
             // The same random numbers at every point would correlate their errors.
             input.settings.seed ^= u64::from(crc32fast::hash(name.as_bytes()));
             points.push((Point { name, diameter }, input));

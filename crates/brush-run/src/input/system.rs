@@ -161,6 +161,10 @@ impl<'a> Sections<'a> {
     }
 }
 
+pub fn allows_net_charge(root: &Table) -> Result<bool> {
+    Ok(root.optional("allow_net_charge", Value::flag)?.unwrap_or(false))
+}
+
 fn valence(table: &Table) -> Result<f64> {
     table.require("valence", "-1")?.number()
 }

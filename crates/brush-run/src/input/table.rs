@@ -10,14 +10,21 @@ use toml::de::{DeTable, DeValue};
 use super::{schema, syntax};
 use crate::failure::{Failure, Result};
 
+#[derive(Clone)]
 pub struct Source {
     path: PathBuf,
     text: String,
+    /// The path to the key on each line, where the user has never seen the lines.
+    places: Option<Vec<String>>,
 }
 
 impl Source {
     pub fn new(path: &Path, text: &str) -> Self {
-        Self { path: path.to_owned(), text: text.to_owned() }
+        Self { path: path.to_owned(), text: text.to_owned(), places: None }
+    }
+
+    pub fn with_places(self, places: Vec<String>) -> Self {
+        Self { places: Some(places), ..self }
     }
 
     pub fn path(&self) -> &Path {
@@ -44,7 +51,19 @@ impl Source {
     }
 
     pub fn fail_on(&self, line: usize, message: impl Display) -> Failure {
-        Failure::on_line(&self.path, &self.text, line, message)
+        match self.places.as_ref().map(|places| places[line - 1].as_str()) {
+            None => Failure::on_line(&self.path, &self.text, line, message),
+            Some("") => Failure::new(message),
+            Some(place) => Failure::new(message).at(place),
+        }
+    }
+
+    /// Where to find a line, in words that follow a key.
+    fn whereabouts(&self, line: usize) -> String {
+        match &self.places {
+            None => format!("on line {line}"),
+            Some(places) => format!("at {}", places[line - 1]),
+        }
     }
 }
 
@@ -82,7 +101,7 @@ impl<'a> Table<'a> {
                 return Err(source.fail(offset, message).help(section.suggest(&folded)));
             };
             if let Some(first) = this.get(key) {
-                let message = format!("`{key}` was already given on line {}", first.line());
+                let message = format!("`{key}` was already given {}", first.whereabouts());
                 let repeats = section.header.is_empty() && first.items().is_some();
                 let help = if repeats { "spell each such section alike" } else { "keep one" };
                 return Err(source.fail(offset, message).help(help));
@@ -183,6 +202,10 @@ impl<'a> Value<'a> {
         self.source.line(self.span.start)
     }
 
+    pub fn whereabouts(&self) -> String {
+        self.source.whereabouts(self.line())
+    }
+
     pub fn fail(&self, message: impl Display) -> Failure {
         self.source.fail(self.span.start, message)
     }
@@ -193,7 +216,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn contradicts(&self, other: &Value) -> Failure {
-        self.fail(format!("`{}` contradicts `{}` on line {}", self.key, other.key, other.line()))
+        self.fail(format!("`{}` contradicts `{}` {}", self.key, other.key, other.whereabouts()))
             .help("keep only one of them")
     }
 

@@ -14,11 +14,16 @@ mod tables;
 
 use std::io::{self, Write};
 
+use brush_host::xyz;
+
 use crate::failure::Result;
 use crate::folder::{self, Folder};
 pub use results::{Outcome, Results};
 pub use scan::{ScanResults, ScanRow};
 pub use slit::Slit;
+
+/// Writes the contents of a file.
+pub type Contents<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 
 impl Results {
     /// The table that closes a run, with what is missing and what to doubt.
@@ -39,20 +44,36 @@ impl Results {
     pub fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {
         html::write(out, self)
     }
+
+    /// The name of each file of results, and what writes it. The summary comes last, so that it
+    /// vouches for the rest.
+    pub fn files(&self) -> Vec<(&'static str, Contents<'_>)> {
+        let mut files: Vec<(_, Contents)> = Vec::new();
+        if let Some(positions) = self.positions() {
+            let sweeps = self.sweeps();
+            files.push((
+                folder::FINAL,
+                Box::new(move |out| xyz::write(out, &self.system, positions, sweeps)),
+            ));
+        }
+        files.push((folder::ENERGY, Box::new(|out| tables::energy(out, self))));
+        files.push((folder::RDF, Box::new(|out| tables::rdf(out, self))));
+        files.push((folder::PROFILE, Box::new(|out| tables::profile(out, self))));
+        if let Some(structure) = &self.structure {
+            let found = structure.as_ref().ok();
+            files.push((
+                folder::STRUCTURE,
+                Box::new(move |out| tables::structure(out, self, found)),
+            ));
+        }
+        files.push((folder::REPORT, Box::new(|out| self.write_report(out))));
+        files.push((folder::SUMMARY, Box::new(|out| writeln!(out, "{:#}", self.summary()))));
+        files
+    }
 }
 
-/// The summary comes last, so that it vouches for the rest.
-pub fn write(folder: &Folder, results: &Results) -> Result<()> {
-    folder.write(folder::ENERGY, |out| tables::energy(out, results))?;
-    folder.write(folder::RDF, |out| tables::rdf(out, results))?;
-    folder.write(folder::PROFILE, |out| tables::profile(out, results))?;
-    if let Some(structure) = &results.structure {
-        folder.write(folder::STRUCTURE, |out| {
-            tables::structure(out, results, structure.as_ref().ok())
-        })?;
-    }
-    folder.write(folder::REPORT, |out| results.write_report(out))?;
-    folder.write(folder::SUMMARY, |out| writeln!(out, "{:#}", results.summary()))
+pub fn write(folder: &Folder, files: Vec<(&str, Contents<'_>)>) -> Result<()> {
+    files.into_iter().try_for_each(|(name, contents)| folder.write(name, contents))
 }
 
 /// Whether the folder holds the outputs of a run that finished after `sweeps`. A kill can come

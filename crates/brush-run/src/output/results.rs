@@ -4,7 +4,7 @@ use brush_host::analysis::{
     Activity, Bulk, Correlations, DensityProfile, Estimate, Fitted, Oscillation, Point, Screening,
     SeriesSummary, Structure, Unavailable, Windows,
 };
-use brush_host::{MOLAR, System};
+use brush_host::{MOLAR, Point3, System};
 
 use super::rows::rounded;
 use super::{Slit, doubts};
@@ -44,6 +44,7 @@ pub struct Results {
     pub(crate) measurements: Measurements,
     /// In the order in which their measurements were merged.
     pub(crate) replicas: Vec<(Settings, Log)>,
+    pub(crate) positions: Option<Vec<Point3<f32>>>,
 }
 
 /// One replica's energy per ion (kT) by sweep. Warm-up ends at sweep 0.
@@ -60,6 +61,7 @@ impl Results {
         settings: Settings,
         measurements: Measurements,
         replicas: Vec<(Settings, Log)>,
+        positions: Option<Vec<Point3<f32>>>,
     ) -> Result<Self> {
         let windows = settings.windows.iter().try_fold(Windows::default(), |all, w| w.apply(all));
         let windows = windows.map_err(Failure::new)?;
@@ -96,6 +98,7 @@ impl Results {
             settings,
             measurements,
             replicas,
+            positions,
             energy,
             correlations,
             bulk,
@@ -120,6 +123,11 @@ impl Results {
     /// unless some chain never moved.
     pub fn profiles(&self) -> Option<&[DensityProfile; 2]> {
         self.frozen().is_none().then_some(&self.measurements.profiles)
+    }
+
+    /// The ions' centres after the last sweep, in Å, species by species. An analysis has none.
+    pub fn positions(&self) -> Option<&[Point3<f32>]> {
+        self.positions.as_deref()
     }
 
     pub(crate) fn name(&self, species: usize) -> &str {
@@ -214,16 +222,16 @@ impl Results {
         let mut runs = self.measurements.energy.runs().iter().filter(|run| !run.is_empty());
         self.replicas.iter().map(move |(settings, log)| {
             let every = settings.energy_every;
-            let number = |values: &[f64], offset: u64| {
-                let sweeps = (1..).map(|sample| sample * every as i64 - offset as i64);
+            let number = |values: &[f64], offset: i64| {
+                let sweeps = (1..).map(|sample| sample * every as i64 + offset);
                 sweeps.zip(values.iter().copied()).collect()
             };
-            let run = (log.sweeps >= every).then(|| runs.next()).flatten();
+            let run = (log.sweeps / every > log.missed_energies).then(|| runs.next()).flatten();
             EnergyTrace {
                 seed: settings.seed,
                 replica: log.replica,
-                warm_up: number(&log.warm_up_energies, settings.warmup),
-                run: number(run.map_or(&[], Vec::as_slice), 0),
+                warm_up: number(&log.warm_up_energies, -(settings.warmup as i64)),
+                run: number(run.map_or(&[], Vec::as_slice), (log.missed_energies * every) as i64),
             }
         })
     }

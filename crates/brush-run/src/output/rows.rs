@@ -3,6 +3,8 @@
 use std::fmt::Display;
 
 use super::Results;
+use crate::record::Log;
+use crate::settings::Settings;
 
 const WALLS: [&str; 2] = ["lower", "upper"];
 
@@ -69,6 +71,11 @@ pub fn system(results: &Results) -> Vec<Row> {
 /// Everything but timings, so that equal chains give equal rows.
 pub fn measured(results: &Results) -> Vec<Row> {
     let mut rows = vec![row("Sweeps", results.sweeps(), "")];
+    let missed = |(settings, log): &(Settings, Log)| log.missed_energies * settings.energy_every;
+    let unmeasured: u64 = results.replicas.iter().map(missed).sum();
+    if unmeasured > 0 {
+        rows.push(row("Of those, before measuring began", unmeasured, ""));
+    }
     match results.replicas.as_slice() {
         [(_, log)] if log.replica == 0 => {}
         [(_, log)] => rows.push(row("Replica", log.replica, "")),

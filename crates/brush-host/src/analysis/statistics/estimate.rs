@@ -45,6 +45,11 @@ pub struct Point {
 }
 
 impl Estimate {
+    /// A value from elsewhere, to print like ours.
+    pub fn new(mean: f64, error: f64) -> Self {
+        Self { mean, error }
+    }
+
     pub(crate) fn at(self, r: f64) -> Point {
         Point { r, mean: self.mean, error: self.error }
     }

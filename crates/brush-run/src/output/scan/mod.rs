@@ -8,9 +8,8 @@ use brush_host::analysis::{Estimate, Fitted, Screening};
 
 use super::rows::{self, concise};
 use super::tables::{cause, cells, header};
-use super::{Results, html};
-use crate::failure::Result;
-use crate::folder::{self, Folder};
+use super::{Contents, Results, html};
+use crate::folder;
 use crate::input::Point;
 
 /// A mean and its error, and the two as they are printed.
@@ -210,9 +209,12 @@ impl ScanResults {
         html::page(out, "Concentration scan", &body, &self.notes(), figures::all(&self.rows))
     }
 
-    pub(crate) fn write(&self, folder: &Folder) -> Result<()> {
-        folder.write(folder::SCAN_TABLE, |out| self.write_csv(out))?;
-        folder.write(folder::SCAN_REPORT, |out| self.write_report(out))
+    /// The name of each of those two files, and what writes it.
+    pub fn files(&self) -> Vec<(&'static str, Contents<'_>)> {
+        vec![
+            (folder::SCAN_TABLE, Box::new(|out| self.write_csv(out))),
+            (folder::SCAN_REPORT, Box::new(|out| self.write_report(out))),
+        ]
     }
 
     /// The headings, and then each point. A column without any value is left out.
