@@ -54,9 +54,7 @@ def check_replicas() -> None:
         gpu, cpu = replica["backends"]
         assert gpu.startswith(f"cuda, GPU {rank}:") and cpu.startswith("cpu"), replica
     assert merged["sweeps"] == merged["samples"] == 40
-    first, second = (
-        summary(f"mpi/replica-{rank}")["energy_per_ion"]["mean"] for rank in (0, 1)
-    )
+    first, second = (summary(f"mpi/replica-{rank}")["energy_per_ion"]["mean"] for rank in (0, 1))
     assert first != second
     assert math.isclose(merged["energy_per_ion"]["mean"], (first + second) / 2)
 
@@ -137,9 +135,7 @@ def check_pymatgen() -> None:
             f"species = [{species}]\nrun = {{ warmup = 0, sweeps = 1 }}\n"
             f'container = {{ shape = "periodic", size = {random.uniform(6, 40, 3).tolist()} }}\n',
         )
-        ours = float(
-            Path(f"cell-{case}/energy.csv").read_text().split()[-1].split(",")[1]
-        )
+        ours = float(Path(f"cell-{case}/energy.csv").read_text().split()[-1].split(",")[1])
         frame = read(f"cell-{case}/final.xyz")[0]
         charges = frame.get_initial_charges()
         structure = Structure(
