@@ -121,7 +121,7 @@ impl<'a> Table<'a> {
     }
 
     pub fn get(&self, key: &str) -> Option<&Value<'a>> {
-        debug_assert!(self.section.keys.contains(&key));
+        assert!(self.section.keys.contains(&key));
         self.values.iter().find(|value| value.key == key)
     }
 

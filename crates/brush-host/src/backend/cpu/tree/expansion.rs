@@ -52,7 +52,7 @@ pub(super) struct Expansion {
 
 impl Expansion {
     pub fn new(order: usize) -> Self {
-        debug_assert!(order % 2 == 1 && order <= MAX_ORDER);
+        assert!(order % 2 == 1 && order <= MAX_ORDER);
         let (moments, zero) = (vec![CacheLine::zeroed(); rows(order)], [0.0; SIBLINGS]);
         Self { order, moments, remainder: zero, traffic: zero, updates: zero }
     }
