@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 from ._native import Simulation, System
+from ._results import Results
 
 if TYPE_CHECKING:
     import numpy as np
     from ase import Atoms
     from numpy.typing import ArrayLike, NDArray
-
-    from ._results import Results
 
 _SIZES = ("radius", "size", "molarity", "debye_length")
 _SHAPES = {(True, True, True): "periodic", (True, True, False): "slit", (False,) * 3: "box"}
@@ -38,8 +37,10 @@ def to_atoms(source: Simulation | Results | System, positions: ArrayLike | None 
         if positions is None:
             raise TypeError("a System has no positions: give them, or give a Simulation")
         system = source
-    else:
+    elif isinstance(source, (Simulation, Results)):
         system, positions = source.system, source.positions if positions is None else positions
+    else:
+        raise TypeError(f"give a Simulation, Results or a System, not a {type(source).__name__}")
     text = system.to_xyz(positions, source.sweeps if isinstance(source, Simulation) else 0)
     atoms = next(ase.io.iread(io.StringIO(text), format="extxyz"))
     # The text has the digits of float32, and ASE has read them as float64.
@@ -76,6 +77,8 @@ def from_atoms(
         elif atoms.pbc.any():
             found["shape"] = _shape(atoms)
         system = System(**found | keywords)
+    elif not isinstance(system, System):
+        raise TypeError(f"`system` must be a System, not a {type(system).__name__}")
     elif valences or radii or keywords:
         raise TypeError("give a system, or the keywords to make one, but not both")
     try:

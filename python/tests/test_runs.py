@@ -157,7 +157,7 @@ def holding_itself() -> dict[str, Any]:
         (with_species(name={1, 2}), TypeError, r"species\[1\].name: .* not a set"),
         (with_species(valence=1j), TypeError, "not a complex"),
         (salt_input(species=[]), ValueError, "ion"),
-        (salt_input(species=[None]), ValueError, "must be a section"),
+        (salt_input(species=[None]), ValueError, "must be a table"),
         (salt_input(container={"size": [30, None, 30]}), ValueError, "container.size"),
         (salt_input(seed=2**64), ValueError, "seed"),
         (salt_input(threads=2), ValueError, "the keyword of the same name"),

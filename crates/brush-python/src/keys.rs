@@ -73,6 +73,10 @@ pub fn whole(name: &str, given: &Bound<'_, PyAny>, most: u64) -> PyResult<u64> {
     as_whole(name, &read(given, name)?, most)
 }
 
+pub fn whole_or_zero(name: &str, given: Option<&Bound<'_, PyAny>>) -> PyResult<u64> {
+    given.map_or(Ok(0), |given| whole(name, given, u64::MAX))
+}
+
 pub fn as_whole(name: &str, value: &Value, most: u64) -> PyResult<u64> {
     let is_exact = |x: &f64| x.fract() == 0.0 && (0.0..2_f64.powi(53)).contains(x);
     let whole = value.as_u64().or(value.as_f64().filter(is_exact).map(|x| x as u64));

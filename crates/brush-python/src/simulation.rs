@@ -15,7 +15,7 @@ use pyo3::types::PyDict;
 use crate::arrays;
 use crate::errors::{error, warn};
 use crate::job::read_input;
-use crate::keys::whole;
+use crate::keys::{self, whole, whole_or_zero};
 use crate::options::Keywords;
 use crate::pickle::{Reduced, pack, reduced, unpack};
 use crate::potential::Potential;
@@ -177,8 +177,8 @@ impl Simulation {
         options: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Self> {
         let mut builder = brush_host::Simulation::builder(system.whole.clone())
-            .seed(part_of_key("seed", seed)?)
-            .replica(part_of_key("replica", replica)?)
+            .seed(whole_or_zero("seed", seed)?)
+            .replica(whole_or_zero("replica", replica)?)
             .association(association);
         if let Some(positions) = positions {
             builder = builder.positions(arrays::positions(positions)?);
@@ -201,7 +201,7 @@ impl Simulation {
         let (py, keywords) = (input.py(), Keywords::read(options, OWN_OPTIONS)?);
         let input = read_input(input, |path| Input::read(path), Input::from_keys)?;
         warn(py, input.remarks())?;
-        let builder = input.chain(part_of_key("replica", replica)?);
+        let builder = input.chain(whole_or_zero("replica", replica)?);
         let system = System::of(input.system().clone(), None)?;
         Self::start(py, || Chain::open(builder, system, keywords))
     }
@@ -460,7 +460,7 @@ impl Simulation {
         let (system, state, keywords) = self.0.with(py, |chain| {
             Ok((chain.system.clone(), pack(&chain.simulation.state())?, chain.keywords.clone()))
         })?;
-        reduced::<Self, _>(py, (system, state, crate::keys::write(py, &keywords.0.into())?))
+        reduced::<Self, _>(py, (system, state, keys::write(py, &keywords.0.into())?))
     }
 
     #[staticmethod]
@@ -468,10 +468,6 @@ impl Simulation {
         let (state, keywords) = (unpack(state)?, Keywords::read(Some(options), OWN_OPTIONS)?);
         Self::start(options.py(), || Chain::resume(state, system, keywords))
     }
-}
-
-fn part_of_key(name: &str, given: Option<&Bound<'_, PyAny>>) -> PyResult<u64> {
-    given.map_or(Ok(0), |given| whole(name, given, u64::MAX))
 }
 
 /// One number stands for every species.

@@ -234,8 +234,13 @@ impl System {
     }
 
     /// One frame of extended XYZ, for positions in Å. Frames in a row make a trajectory.
-    #[pyo3(signature = (positions, sweep = 0))]
-    fn to_xyz(&self, positions: &Bound<'_, PyAny>, sweep: u64) -> PyResult<String> {
+    #[pyo3(signature = (positions, sweep = None), text_signature = "($self, positions, sweep=0)")]
+    fn to_xyz(
+        &self,
+        positions: &Bound<'_, PyAny>,
+        sweep: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<String> {
+        let sweep = keys::whole_or_zero("sweep", sweep)?;
         let (mut text, py, positions) = (Vec::new(), positions.py(), arrays::positions(positions)?);
         py.detach(|| xyz::write(&mut text, &self.plain, &positions, sweep))
             .map_err(|cause| PyValueError::new_err(format!("{cause}: give one per ion")))?;

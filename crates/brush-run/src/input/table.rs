@@ -180,6 +180,9 @@ impl<'a> Table<'a> {
         let items = value.items().unwrap_or_else(|| vec![value.clone()]);
         let table = |item: Value<'a>| match item.value {
             DeValue::Table(table) => Self::new(self.source, section, item.span.start, table),
+            _ if self.source.places.is_some() => Err(item
+                .expected("a table")
+                .help(format!("its keys are {}", section.keys.join(", ")))),
             _ => Err(item.expected("a section").help(format!(
                 "write {} on a line of its own, and its keys below it",
                 section.header
