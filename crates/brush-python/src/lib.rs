@@ -2,7 +2,8 @@
 //!
 //! It only converts. Every check of a value, and every result, comes from `brush-host` or `brush-run`.
 
-#![cfg(feature = "extension")]
+// `cargo test --all-targets` would make a program of this, with no Python to link against.
+#![cfg(not(test))]
 
 mod accumulators;
 mod arrays;
