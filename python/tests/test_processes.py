@@ -100,6 +100,18 @@ def test_ctrl_c_saves_a_run_and_gives_its_results() -> None:
     assert lines == ["False", "True"]
 
 
+def test_ctrl_c_stops_every_point_of_a_scan() -> None:
+    lines = script("""
+        interrupt_when(lambda: os.path.exists("out/molarity-1.0/checkpoint.bin"))
+        points = {"container": {"shape": "periodic"}, "scan": {"molarity": [0.5, 1, 2]}}
+        try:
+            brush_mc.scan(salt_input(9_000_000, **points), "out", threads=2)
+        except KeyboardInterrupt as stop:
+            print(stop.results.warnings[0])
+    """)
+    assert lines == ["only 0 of the 3 points have finished"]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no fork")
 def test_a_forked_child_goes_on_with_threads_of_its_own() -> None:
     lines = script("""

@@ -204,8 +204,9 @@ def test_a_folder_is_overwritten_only_by_force() -> None:
     brush_mc.run(salt_input(5), "out")
     with pytest.raises(FileExistsError, match="differs from this one in"):
         brush_mc.run(salt_input(5, seed=4), "out")
-    with pytest.raises(FileExistsError, match="holds measurements"):
-        brush_mc.Simulation.load("out").save("out/checkpoint.bin")
+    for name in "checkpoint.bin", "rdf.csv":
+        with pytest.raises(FileExistsError, match="holds measurements"):
+            brush_mc.Simulation.load("out").save(f"out/{name}")
     assert brush_mc.run(salt_input(5, seed=4), "out", force=True).summary["seed"] == 4
     with pytest.raises(FileNotFoundError, match="no checkpoint in elsewhere"):
         brush_mc.resume("elsewhere")

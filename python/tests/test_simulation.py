@@ -236,8 +236,7 @@ def test_a_bad_argument_is_named(
 def test_copies_pickles_and_checkpoints_go_on_with_the_chain(potential: Any) -> None:
     system = salt(external_potential=potential)
     original = Simulation(system, seed=5, association=True, backend="reference")
-    original.warm_up(7)
-    original.save("saved.bin")
+    original.warm_up(7, lambda now: now.save("saved.bin"))
     copies = [copy.copy(original), pickle.loads(pickle.dumps(original))]
     assert all(each.backend.startswith("reference") for each in copies)
     copies.append(Simulation.load("saved.bin", external_potential=potential))

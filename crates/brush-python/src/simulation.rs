@@ -252,9 +252,13 @@ impl Simulation {
                     format!("{name} is a folder: name a file in it, such as checkpoint.bin");
                 return Err(std::io::Error::new(std::io::ErrorKind::IsADirectory, message).into());
             }
-            if Checkpoint::load(&path).is_ok_and(|old| old.attachment::<()>().is_err()) {
-                let message =
-                    format!("{name} holds measurements, which would be lost: choose another path");
+            let is_bare =
+                || Checkpoint::load(&path).is_ok_and(|old| old.attachment::<()>().is_ok());
+            if path.metadata().is_ok_and(|file| file.len() > 0) && !is_bare() {
+                let message = format!(
+                    "{name} holds measurements or other data, which would be lost: \
+                     choose another path, or delete it"
+                );
                 return Err(std::io::Error::new(std::io::ErrorKind::AlreadyExists, message).into());
             }
             Checkpoint::save(&path, &chain.simulation, &()).map_err(error)
