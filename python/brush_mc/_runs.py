@@ -40,9 +40,7 @@ def run(
 
     Ctrl-C stops after a whole sweep, and saves it. The KeyboardInterrupt has the `results` so far.
     """
-    results, doubts = _finish(Results, progress, _native.run, input, out, force, options)
-    warn(doubts)
-    return results
+    return _finish(Results, progress, _native.run, input, out, force, options)
 
 
 def scan(
@@ -54,9 +52,7 @@ def scan(
     **options: Unpack[_RunOptions],
 ) -> ScanResults:
     """Runs an input at each concentration of its `scan`, side by side. The rest is as for `run`."""
-    results, doubts = _finish(ScanResults, progress, _native.scan, input, out, force, options)
-    warn(doubts)
-    return results
+    return _finish(ScanResults, progress, _native.scan, input, out, force, options)
 
 
 def resume(
@@ -72,9 +68,7 @@ def resume(
     sweeps: a new total, which counts those done but not the warm-up.
     previous: takes the checkpoint before the last, if the last is damaged.
     """
-    results, doubts = _finish(Results, progress, _native.resume, folder, sweeps, previous, options)
-    warn(doubts)
-    return results
+    return _finish(Results, progress, _native.resume, folder, sweeps, previous, options)
 
 
 def analyze(
@@ -92,15 +86,13 @@ def analyze(
     """
     paths = [folders] if isinstance(folders, (str, os.PathLike)) else list(folders)
     windows = [str(each) for each in ([window] if isinstance(window, str) else window)]
-    results, doubts = _finish(Results, False, _native.analyze, paths, windows, out, force)
-    warn(doubts)
-    return results
+    return _finish(Results, False, _native.analyze, paths, windows, out, force)
 
 
 def _finish(
     kind: type[_Found], progress: bool | None, work: Callable[..., Any], *arguments: Any
-) -> tuple[_Found, list[str]]:
-    """The results of the work, and the doubts about them that are still to be raised."""
+) -> _Found:
+    """The results of the work, after a warning for each doubt that it has not yet raised."""
     display = _progress.display(progress)
     try:
         files, interruption = work(*arguments, display)
@@ -110,4 +102,5 @@ def _finish(
     if interruption is not None:
         interruption.results = results
         raise interruption
-    return results, [doubt for doubt in results.warnings if doubt not in display.warned]
+    warn((doubt for doubt in results.warnings if doubt not in display.warned), stacklevel=4)
+    return results

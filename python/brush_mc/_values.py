@@ -122,7 +122,7 @@ def build(kind: Any, found: Any) -> Any:
     return kind(**{name: build(Estimate, found.get(name)) for name in names})
 
 
-def warn(doubts: Iterable[str]) -> None:
-    """Each is blamed on the line that called our caller."""
+def warn(doubts: Iterable[str], stacklevel: int = 3) -> None:
+    """By default, each is blamed on the line that called our caller."""
     for doubt in doubts:
-        warnings.warn(doubt, BrushWarning, stacklevel=3)
+        warnings.warn(doubt, BrushWarning, stacklevel=stacklevel)
