@@ -19,6 +19,10 @@ fn system() -> System {
     spheres.container(Container::Box { size: [4.0 * SPACING; 3] }).build().unwrap()
 }
 
+fn site(n: usize) -> Point3<f64> {
+    Point3::from([n % 4, n / 4 % 4, n / 16].map(|k| (k as f64 - 1.5) * SPACING))
+}
+
 /// The contact value over its truth, for g ∝ `shape(r − σ)` out to three contact distances.
 fn measure(shape: fn(f64) -> f64, samples: usize, seed: u64) -> Estimate {
     let settings = PairHistogram::builder(&system()).margin(20.0).r_max(12.0).bin_width(0.8);
@@ -31,8 +35,6 @@ fn measure(shape: fn(f64) -> f64, samples: usize, seed: u64) -> Estimate {
     let mut cumulative = Vec::from_iter((0..20_000).map(shell));
     (1..20_000).for_each(|k| cumulative[k] += cumulative[k - 1]);
     let total = cumulative[19_999];
-    let site =
-        |n: usize| Point3::from([n % 4, n / 4 % 4, n / 16].map(|k| (k as f64 - 1.5) * SPACING));
     for _ in 0..samples {
         let partner = |n: usize| {
             let level = total * random.uniform();
@@ -54,6 +56,21 @@ fn measure(shape: fn(f64) -> f64, samples: usize, seed: u64) -> Estimate {
     let truth = level * shape(0.0) / total;
     (found.mean, found.error) = (found.mean / truth, found.error / truth);
     found
+}
+
+#[test]
+fn where_no_pair_was_seen_the_limit_goes_with_the_pairs_that_could_have_been() {
+    let settings = PairHistogram::builder(&system()).margin(20.0).r_max(12.0).bin_width(0.8);
+    let mut histogram = settings.build().unwrap();
+    let apart = |n: usize| site(n % 64) + Vector3::x() * (50 * (n / 64)) as f64;
+    let ions = Vec::from_iter((0..128).map(|n| apart(n).map(|x| x as f32)));
+    (0..100).for_each(|_| histogram.sample(&ions, 1).unwrap());
+    let found = histogram.correlations().unwrap().bulk().unwrap().contact_values;
+    let [like, unlike] = [0, 1].map(|other| found[0][other].unwrap());
+    assert_eq!([like.mean, unlike.mean], [0.0; 2]);
+    let (like_pairs, unlike_pairs) = (64.0 * 63.0 / 2.0, 64.0 * 64.0);
+    let ratio = like.error * like_pairs / (unlike.error * unlike_pairs);
+    assert!((ratio - 1.0).abs() < 1e-9, "{like} and {unlike}");
 }
 
 #[test]

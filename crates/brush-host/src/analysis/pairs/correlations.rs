@@ -20,7 +20,7 @@ pub struct Correlations {
     pub(crate) bins: Bins,
     /// g as `[i][j][bin]`, the interior densities in Å⁻³, and then g in any contact bins.
     pub(crate) tables: Jackknife<Vec<f64>>,
-    /// What one unlike pair adds to each g of a table.
+    /// What one pair adds to each g of a table.
     pub(crate) resolution: Vec<f64>,
     /// The number of configurations sampled.
     pub(crate) samples: u64,
@@ -109,9 +109,7 @@ impl Correlations {
             let mut g = self.tables.estimate(|table| table[start + bin])?;
             if bin >= core {
                 // A bin that happens to be empty has no scatter, but is not known to be zero.
-                // A like pair is counted as its own mirror image too.
-                let one_pair = if i == j { 2.0 } else { 1.0 } * self.resolution[start + bin];
-                g.error = g.error.max(one_pair);
+                g.error = g.error.max(self.resolution[start + bin]);
             }
             Some(g.at(self.bins.centre(bin)))
         };

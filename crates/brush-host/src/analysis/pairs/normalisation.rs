@@ -158,11 +158,16 @@ impl<'a> Normalisation<'a> {
 
     /// What one pair adds to each g of a [table](Self::table).
     pub fn resolution(&self, block: &SampleBlock) -> Vec<f64> {
-        let expected = self.expected(block);
+        let (expected, kinds) = (self.expected(block), self.system.kinds());
         let near = self.expected_near_contact(block, &expected);
-        let densities = vec![f64::INFINITY; self.system.kinds()];
-        // Most pairs are counted from both ends.
-        [expected, densities, near].concat().iter().map(|expected| 2.0 / expected).collect()
+        let one_pair = |expected: &[f64], bins: usize| {
+            // Most pairs are counted from both ends, and a like pair as its own mirror image too.
+            let counts = |pair: usize| if pair / kinds == pair % kinds { 4.0 } else { 2.0 };
+            let each = expected.iter().enumerate();
+            Vec::from_iter(each.map(|(index, expected)| counts(index / bins) / expected))
+        };
+        [one_pair(&expected, self.bins.len), vec![0.0; kinds], one_pair(&near, CONTACT_BINS)]
+            .concat()
     }
 
     /// What g would level off at, far from the centre, because the ion counts are fixed.
