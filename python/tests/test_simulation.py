@@ -266,6 +266,14 @@ def test_an_external_potential_acts_on_all_threads() -> None:
         Simulation.load("saved.bin")
 
 
+def test_a_file_that_is_too_large_for_the_memory_is_not_read() -> None:
+    with open("huge.bin", "wb") as sparse:
+        sparse.truncate(2**41)
+    with pytest.raises(MemoryError, match=r"reading huge\.bin"):
+        Simulation.load("huge.bin")
+    Path("huge.bin").unlink()
+
+
 def test_a_potential_that_fails_leaves_the_last_whole_sweep() -> None:
     behaviour: list[Callable[[], Any]] = [lambda: 0]
     simulation = Simulation(salt(external_potential=lambda *_: behaviour[-1]()))

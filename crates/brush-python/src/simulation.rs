@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 use brush_host::analysis::Pairing;
 use brush_host::checkpoint::{Checkpoint, CheckpointErrorKind};
 use brush_host::{Bounded, Error, Point3, SimulationBuilder, State};
-use brush_run::{Input, MAX_SWEEPS};
+use brush_run::{Input, MAX_SWEEPS, load_checkpoint};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays;
-use crate::errors::{error, warn};
+use crate::errors::{error, failure, warn};
 use crate::job::read_input;
 use crate::keys::{self, whole, whole_or_zero};
 use crate::options::Keywords;
@@ -221,8 +221,9 @@ impl Simulation {
         let potential = external_potential.map(Potential::new).transpose()?;
         let path = if path.is_dir() { path.join("checkpoint.bin") } else { path };
         Self::start(py, || {
-            let saved = Checkpoint::load(&path).map_err(error)?;
+            let saved = load_checkpoint(&path).map_err(failure)?;
             let plain = match saved.system() {
+                Ok(plain) => plain,
                 Err(why) if !matches!(why.kind(), CheckpointErrorKind::NeedsPotential) => {
                     return Err(error(why));
                 }
@@ -233,9 +234,11 @@ impl Simulation {
                         path.display()
                     )));
                 }
-                _ => saved.system_with(|_, _| 0.0).map_err(error)?.to_builder(),
+                Err(_) => {
+                    let whole = saved.system_with(|_, _| 0.0).map_err(error)?;
+                    whole.to_builder().without_external_potential().build().map_err(error)?
+                }
             };
-            let plain = plain.without_external_potential().build().map_err(error)?;
             Chain::resume(saved.state().clone(), System::of(plain, potential)?, keywords)
         })
     }
@@ -252,8 +255,7 @@ impl Simulation {
                     format!("{name} is a folder: name a file in it, such as checkpoint.bin");
                 return Err(std::io::Error::new(std::io::ErrorKind::IsADirectory, message).into());
             }
-            let is_bare =
-                || Checkpoint::load(&path).is_ok_and(|old| old.attachment::<()>().is_ok());
+            let is_bare = || load_checkpoint(&path).is_ok_and(|old| old.attachment::<()>().is_ok());
             if path.metadata().is_ok_and(|file| file.len() > 0) && !is_bare() {
                 let message = format!(
                     "{name} holds measurements or other data, which would be lost: \

@@ -117,6 +117,16 @@ fn is_lost(error: &CheckpointError) -> bool {
     matches!(error.kind(), CheckpointErrorKind::Damaged(_)) || !error.path().exists()
 }
 
+/// Reads a checkpoint, whatever is attached to it.
+///
+/// # Errors
+///
+/// Those of [`Checkpoint::load`], and if the file is too large for the memory at hand.
+pub fn load_checkpoint(path: &Path) -> Result<Checkpoint> {
+    memory::for_checkpoint(path)?;
+    Checkpoint::load(path).map_err(|error| brush_host::Error::from(error).into())
+}
+
 /// Reads the run in a folder. This needs no lock, since a checkpoint is replaced in one step.
 pub fn load(folder: &Path) -> Result<SavedRun> {
     let path = folder.join(CHECKPOINT);

@@ -47,6 +47,7 @@ mod window;
 pub use analyze::analyze;
 pub use crew::Crew;
 pub use failure::{Cause, Failure};
+pub use folder::load_checkpoint;
 pub use front::{Front, Pace};
 pub use input::{Description, Input, Scan};
 pub use launcher::Placement;

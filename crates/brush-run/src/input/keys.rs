@@ -40,7 +40,7 @@ impl Description {
 
     /// The keys that give this system, apart from any external potential.
     pub fn keys(system: &System) -> Value {
-        resolved::system(system)
+        resolved::system(system, system.to_builder().allow_net_charge(false).build().is_err())
     }
 }
 

@@ -8,7 +8,7 @@ use crate::settings::Settings;
 use crate::window::{Curves, Window};
 
 /// The sections that describe a system.
-pub fn system(system: &System) -> Value {
+pub fn system(system: &System, allow_net_charge: bool) -> Value {
     let species = system.species().iter().zip(system.counts()).map(|(ion, count)| {
         json!({ "name": ion.name(), "valence": ion.valence(), "radius": ion.radius(), "count": count })
     });
@@ -22,7 +22,7 @@ pub fn system(system: &System) -> Value {
         container["surface_charge"] = json!(walls);
     }
     json!({
-        "allow_net_charge": system.to_builder().allow_net_charge(false).build().is_err(),
+        "allow_net_charge": allow_net_charge,
         "solvent": { "bjerrum_length": system.bjerrum_length() },
         "species": Vec::from_iter(species),
         "fixed": system.fixed_ions(),
@@ -32,8 +32,8 @@ pub fn system(system: &System) -> Value {
 
 /// The input under its own keys, with defaults and derived sizes filled in.
 pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -> Value {
-    let (name, described) =
-        (|species: usize| system.species()[species].name(), self::system(system));
+    let name = |species: usize| system.species()[species].name();
+    let described = self::system(system, settings.allow_net_charge);
     let window = |window: &Window| {
         let (around, with) = match window.curves {
             Curves::All => (None, None),
@@ -44,7 +44,7 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
     };
     let mut keys = json!({
         "seed": settings.seed,
-        "allow_net_charge": settings.allow_net_charge,
+        "allow_net_charge": described["allow_net_charge"],
         "solvent": described["solvent"],
         "species": described["species"],
         "fixed": described["fixed"],
