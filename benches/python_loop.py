@@ -1,6 +1,7 @@
-"""What Python costs: `python python/bench.py`, on an idle machine. docs/performance.md has a run.
+"""What Python costs: `python benches/python_loop.py`, on an idle machine.
 
 Each round times both ways on the same sweeps of one chain, and the ratios' quartiles are printed.
+docs/performance.md has a run.
 """
 
 import copy
