@@ -269,8 +269,9 @@ def test_an_external_potential_acts_on_all_threads() -> None:
 def test_a_file_that_is_too_large_for_the_memory_is_not_read() -> None:
     with open("huge.bin", "wb") as sparse:
         sparse.truncate(2**41)
-    with pytest.raises(MemoryError, match=r"reading huge\.bin"):
-        Simulation.load("huge.bin")
+    for use in Simulation.load, Simulation(salt()).save:
+        with pytest.raises(MemoryError, match=r"reading huge\.bin"):
+            use("huge.bin")
     Path("huge.bin").unlink()
 
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use brush_host::analysis::Pairing;
 use brush_host::checkpoint::{Checkpoint, CheckpointErrorKind};
 use brush_host::{Bounded, Error, Point3, SimulationBuilder, State};
-use brush_run::{Input, MAX_SWEEPS, load_checkpoint};
+use brush_run::{Cause, Input, MAX_SWEEPS, load_checkpoint};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -255,8 +255,11 @@ impl Simulation {
                     format!("{name} is a folder: name a file in it, such as checkpoint.bin");
                 return Err(std::io::Error::new(std::io::ErrorKind::IsADirectory, message).into());
             }
-            let is_bare = || load_checkpoint(&path).is_ok_and(|old| old.attachment::<()>().is_ok());
-            if path.metadata().is_ok_and(|file| file.len() > 0) && !is_bare() {
+            let is_bare = || match load_checkpoint(&path) {
+                Err(why) if matches!(why.cause(), Cause::Memory) => Err(failure(why)),
+                old => Ok(old.is_ok_and(|old| old.attachment::<()>().is_ok())),
+            };
+            if path.metadata().is_ok_and(|file| file.len() > 0) && !is_bare()? {
                 let message = format!(
                     "{name} holds measurements or other data, which would be lost: \
                      choose another path, or delete it"
