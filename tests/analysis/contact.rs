@@ -19,14 +19,17 @@ fn system() -> System {
     spheres.container(Container::Box { size: [4.0 * SPACING; 3] }).build().unwrap()
 }
 
+fn histogram() -> PairHistogram {
+    PairHistogram::builder(&system()).margin(20.0).r_max(12.0).bin_width(0.8).build().unwrap()
+}
+
 fn site(n: usize) -> Point3<f64> {
     Point3::from([n % 4, n / 4 % 4, n / 16].map(|k| (k as f64 - 1.5) * SPACING))
 }
 
 /// The contact value over its truth, for g ∝ `shape(r − σ)` out to three contact distances.
 fn measure(shape: fn(f64) -> f64, samples: usize, seed: u64) -> Estimate {
-    let settings = PairHistogram::builder(&system()).margin(20.0).r_max(12.0).bin_width(0.8);
-    let (mut histogram, mut random) = (settings.build().unwrap(), Random::new(seed));
+    let (mut histogram, mut random) = (histogram(), Random::new(seed));
     let step = 2.0 * CONTACT / 20_000.0;
     let shell = |k: usize| {
         let beyond = (k as f64 + 0.5) * step;
@@ -60,8 +63,7 @@ fn measure(shape: fn(f64) -> f64, samples: usize, seed: u64) -> Estimate {
 
 #[test]
 fn where_no_pair_was_seen_the_limit_goes_with_the_pairs_that_could_have_been() {
-    let settings = PairHistogram::builder(&system()).margin(20.0).r_max(12.0).bin_width(0.8);
-    let mut histogram = settings.build().unwrap();
+    let mut histogram = histogram();
     let apart = |n: usize| site(n % 64) + Vector3::x() * (50 * (n / 64)) as f64;
     let ions = Vec::from_iter((0..128).map(|n| apart(n).map(|x| x as f32)));
     (0..100).for_each(|_| histogram.sample(&ions, 1).unwrap());
