@@ -139,13 +139,20 @@ class Results(_Files):
 
     @cached_property
     def positions(self) -> NDArray[np.float32]:
-        """The ions' centres after the last sweep, in Å. The results of `analyze` have none."""
+        """The ions' centres after the first chain's last sweep, in Å. `analyze` gives none."""
         return self.system.from_xyz(self._text("final.xyz"))
 
     @property
     def energy_per_ion(self) -> Estimate:
         """In kT, over the whole container: it includes any wall's effect."""
         return cast(Estimate, self._found("energy_per_ion", Estimate))
+
+    @property
+    def bulk_energy_per_ion(self) -> Estimate:
+        """The one to quote for the bulk, in kT. A cell that is too small for `bulk` has it too."""
+        if self.summary.get("bulk_energy_per_ion") is None:
+            return self.bulk.energy_per_ion
+        return cast(Estimate, self._found("bulk_energy_per_ion", Estimate))
 
     @property
     def bulk(self) -> Bulk:
@@ -164,7 +171,7 @@ class Results(_Files):
 
     @property
     def activity(self) -> Activity:
-        """ln γ of each species, and their mean."""
+        """ln γ of each species and their mean: in the bulk, and in the cell that was simulated."""
         needs = "a periodic cell, and `insertions` in [analysis]"
         return cast(Activity, self._found("activity", Activity, needs))
 
@@ -172,6 +179,17 @@ class Results(_Files):
     def pressure(self) -> Estimate:
         """P/RT on a slit's walls, in mol/L. It is negative if they attract."""
         return cast(Estimate, self._found("slit.pressure", Estimate, "a slit"))
+
+    @property
+    def wide_pressure(self) -> Estimate:
+        """The same for infinite walls: corrected for the cell's periods, which is in its error too."""
+        _ = self.pressure  # It raises the reason if there is none.
+        return cast(Estimate, self._found("slit.wide_pressure", Estimate))
+
+    @property
+    def midplane_molarities(self) -> list[Estimate]:
+        """Of each species at a slit's mid-plane, in mol/L: the bulk's, if the slit is wide."""
+        return list(self._found("slit.midplane_molarities", Estimate, "a slit"))
 
     @property
     def wall_potentials(self) -> list[Estimate]:
@@ -219,7 +237,7 @@ class ScanResults(_Files):
 
     @cached_property
     def table(self) -> dict[str, NDArray[Any]]:
-        """scan.csv, with a row for each point: `molarity` in mol/L, `mean_ln_gamma` and the rest.
+        """scan.csv, with a row for each point: `molarity` in mol/L, `bulk_mean_ln_gamma` and more.
 
         A measured column `x` comes with `error_x`, and what a point cannot give is NaN.
         """
@@ -227,7 +245,7 @@ class ScanResults(_Files):
 
     @property
     def warnings(self) -> list[str]:
-        """Every reason to doubt a result, after the name of its point."""
+        """Every reason to doubt a result, after the names of the points that share it."""
         return [note.replace("warning: ", "", 1) for note in self._notes() if "warning: " in note]
 
 

@@ -28,12 +28,14 @@ def run(
 ) -> Results:
     """Runs an input to its end, and raises a BrushWarning for each doubt about its results.
 
+    With `chains` in its `run`, those run side by side, and are compared and merged.
+
     input: the path of an input file, or a dict with its keys. Lengths are in Å.
     out: a folder for the checkpoints and the results. The same call then goes on after a stop.
         Without one, no file is written.
     force: discards what `out` holds.
     progress: whether to show it. By default it is shown in a notebook or a terminal.
-    replica: which of the seed's independent chains to run, in the subfolder replica-N.
+    replica: which of the seed's independent runs to make, in the subfolder replica-N.
     checkpoint_every, lock_wait: in seconds.
     backend, threads, summation, instruction_set, device, and the GPU's launch shape: these change
         only the speed.
@@ -65,7 +67,7 @@ def resume(
 ) -> Results:
     """Goes on from the checkpoint in a folder. The options are those of `run`.
 
-    sweeps: a new total, which counts those done but not the warm-up.
+    sweeps: a new total for each chain, which counts those done but not the warm-up.
     previous: takes the checkpoint before the last, if the last is damaged.
     """
     return _finish(Results, progress, _native.resume, folder, sweeps, previous, options)

@@ -102,14 +102,19 @@ class Oscillation:
 class Activity:
     """The logarithms of the activity coefficients, on the scale of concentration.
 
-    ln_gamma: of each species; None if next to none of its test ions found room.
-    mean_ln_gamma: their mean, weighted by the counts.
+    bulk_ln_gamma: of each species in the bulk, and so the ones to quote. None if next to none of
+        its test ions found room, or for the reason in `no_bulk`.
+    bulk_mean_ln_gamma: their mean, weighted by the counts.
+    ln_gamma, mean_ln_gamma: the same in the cell that was simulated, which depend on its size.
     bound: the most that the fast sums can have changed any of them.
     """
 
     ln_gamma: list[Estimate | None]
     mean_ln_gamma: Estimate | None
     bound: float
+    bulk_ln_gamma: list[Estimate | None] | None = None
+    bulk_mean_ln_gamma: Estimate | None = None
+    no_bulk: str | None = None
 
 
 def build(kind: Any, found: Any) -> Any:

@@ -31,6 +31,16 @@ impl Key {
         Stream::new([self.seed, self.replica, sweeps, u64::MAX])
     }
 
+    /// The stream that places test ions near the partners of a species, after so many sweeps.
+    pub fn insertions_near_partners(self, sweeps: u64, species: usize) -> Stream {
+        Stream::new([self.seed, self.replica, sweeps, u64::MAX - 2 - species as u64])
+    }
+
+    /// The stream of the jumps after one sweep, from an ion on. Each takes four outputs.
+    pub fn jumps(self, sweep: u64, ion: usize) -> Stream {
+        Stream::new([self.seed, self.replica, sweep, u64::MAX - 1]).after(4 * ion)
+    }
+
     /// The stream of one species' association moves, after one sweep, from an ion of that species on.
     /// Each takes five outputs.
     pub fn association(self, sweep: u64, species: usize, ion: usize) -> Stream {

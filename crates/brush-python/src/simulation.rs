@@ -98,6 +98,7 @@ impl Inherit for Chain {
 /// step: the edge of the cube of trial positions, for all species or for each. By default
 ///     `warm_up` tunes it.
 /// association: adds moves that form and break ion pairs, for dilute and strongly coupled salt.
+/// jumps: adds moves that reach across the container, for ions that are bound to a slit's walls.
 ///
 /// The options change only the speed: backend, threads, summation, instruction_set, device and the
 /// GPU's launch shape, as the command's flags do. `bounded_energy=True` lets `energy` of a few
@@ -162,8 +163,8 @@ impl Simulation {
 impl Simulation {
     #[new]
     #[pyo3(
-        signature = (system, *, seed = None, replica = None, positions = None, step = None, association = false, **options),
-        text_signature = "(system, *, seed=0, replica=0, positions=None, step=None, association=False, **options)"
+        signature = (system, *, seed = None, replica = None, positions = None, step = None, association = false, jumps = false, **options),
+        text_signature = "(system, *, seed=0, replica=0, positions=None, step=None, association=False, jumps=False, **options)"
     )]
     #[allow(clippy::too_many_arguments, reason = "they are keywords")]
     fn new(
@@ -174,12 +175,14 @@ impl Simulation {
         positions: Option<&Bound<'_, PyAny>>,
         step: Option<&Bound<'_, PyAny>>,
         association: bool,
+        jumps: bool,
         options: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Self> {
         let mut builder = brush_host::Simulation::builder(system.whole.clone())
             .seed(whole_or_zero("seed", seed)?)
             .replica(whole_or_zero("replica", replica)?)
-            .association(association);
+            .association(association)
+            .jumps(jumps);
         if let Some(positions) = positions {
             builder = builder.positions(arrays::positions(positions)?);
         }
@@ -206,7 +209,8 @@ impl Simulation {
         Self::start(py, || Chain::open(builder, system, keywords))
     }
 
-    /// Goes on from a checkpoint that Python, Rust or the command wrote, or from a run's folder.
+    /// Goes on from a checkpoint that Python, Rust or the command wrote, or from a run's folder,
+    /// which stands for its first chain.
     ///
     /// A file cannot hold an external potential, so any must be given again.
     #[staticmethod]
@@ -384,6 +388,13 @@ impl Simulation {
     #[getter]
     fn association_acceptance<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         let shares = self.read(py, |now| now.association_acceptance())?;
+        shares.map(|shares| arrays::read_only(py, &shares)).transpose()
+    }
+
+    /// The same for jumps.
+    #[getter]
+    fn jump_acceptance<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let shares = self.read(py, |now| now.jump_acceptance())?;
         shares.map(|shares| arrays::read_only(py, &shares)).transpose()
     }
 

@@ -30,9 +30,10 @@ pub fn bare_chain(folder: &Path, has_total: bool, front: &dyn Front) -> Result<O
         "warmup": state.warm_up_sweeps(),
         "step": state.steps(),
         "association": state.association_acceptance().is_some(),
+        "jumps": state.jump_acceptance().is_some(),
     });
     let input = Input::from_keys(&keys).map_err(|failure| failure.at(&name.to_string()))?;
-    let mut record = input.into_record(state.replica());
+    let mut record = input.record(state.replica());
     (record.log.warm_up_sweeps, record.log.sweeps) = (state.warm_up_sweeps(), done);
     record.log.missed_energies = done;
     let first = done + 1;

@@ -2,17 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use brush_host::System;
-
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
-use crate::measurements::Measurements;
+use crate::merge::Merge;
 use crate::record::{Log, Record, SavedRun};
 use crate::settings::Settings;
 use crate::window::Window;
 use crate::{Front, Results, compare, launcher, lock, memory, output};
 
-/// The results of all runs in `dirs` and in their replicas' folders, as of their last checkpoints.
+/// The results of all runs in `dirs` and in their replicas' folders, with all their chains, as of their last checkpoints.
 ///
 /// Any `windows` replace those of the input, and are written as for `--window` in docs/cli.md. The
 /// results are written to `out` if it is given, over earlier ones only with `force`.
@@ -33,19 +31,32 @@ pub fn analyze(
         paths.extend(runs_in(dir, front)?);
     }
     let none = || Failure::new("there is nothing to analyze").help("give the folder of a run");
-    let (first, others) = paths.split_first().ok_or_else(none)?;
-    let mut pool = Pool::new(first)?;
-    others.iter().try_for_each(|path| pool.add(path))?;
-
-    let mut settings = pool.replicas[0].1.clone();
-    if !windows.is_empty() {
-        let flags = windows.iter().filter(|flag| !flag.eq_ignore_ascii_case("auto"));
-        settings.windows =
-            flags.map(|flag| Window::from_flag(flag, &pool.system)).collect::<Result<_>>()?;
+    let first = folder::load(paths.first().ok_or_else(none)?)?;
+    let mut merge = Merge::new(first.system);
+    merge.add(first.record)?;
+    // Replicas are loaded one at a time, so that only one set of positions is ever in memory.
+    drop(first.state);
+    for path in &paths[1..] {
+        let SavedRun { system, record, .. } = folder::load(path)?;
+        if let Some(what) = merge.system.difference(&system) {
+            let message =
+                format!("{} are different systems: they differ in {what}", both(&paths[0], path));
+            return Err(Failure::new(message).help("analyze them one at a time"));
+        }
+        check_alike((&merge, &paths), (&record, path))?;
+        // Merging copies the blocks of the other replica, which is less than analysing them takes.
+        memory::for_results(&system, &record.measurements, record.log.warm_up_energies.len())?;
+        merge.add(record)?;
     }
-    pool.check_memory()?;
-    let replicas = pool.replicas.into_iter().map(|(_, settings, log)| (settings, log)).collect();
-    let results = Results::new(pool.system, settings, pool.measurements, replicas, None)?;
+
+    let flags = windows.iter().filter(|flag| !flag.eq_ignore_ascii_case("auto"));
+    let chosen = flags.map(|flag| Window::from_flag(flag, &merge.system)).collect::<Result<_>>()?;
+    let warm_up = merge.replicas.iter().map(|(_, log)| log.warm_up_energies.len()).sum();
+    merge
+        .measurements
+        .iter()
+        .try_for_each(|all| memory::for_results(&merge.system, all, warm_up))?;
+    let results = merge.results((!windows.is_empty()).then_some(chosen), None)?;
 
     if let Some(out) = out {
         let folder = Folder::lock(out, lock::patience(launcher::in_job()), front)?;
@@ -59,19 +70,23 @@ pub fn analyze(
     Ok(results)
 }
 
-/// The folder itself and its replicas, as far as they hold runs. Never empty.
+/// The folder itself, its replicas and their chains, as far as they hold runs. Never empty.
 fn runs_in(dir: &Path, front: &dyn Front) -> Result<Vec<PathBuf>> {
     if dir.is_file() {
         return Err(Failure::new(format!("{} is a file", dir.display()))
             .help("give the folder of a run, which is its --out"));
     }
-    let mut runs = Vec::from_iter(folder::holds_run(dir).then(|| dir.to_owned()));
+    let mut parts = folder::chains(dir)?;
     for replica in folder::replicas(dir)? {
-        if folder::holds_run(&replica) {
-            runs.push(replica);
+        let chains = if replica.is_dir() { folder::chains(&replica)? } else { Vec::new() };
+        parts.extend([replica].into_iter().chain(chains));
+    }
+    let mut runs = Vec::from_iter(folder::holds_run(dir).then(|| dir.to_owned()));
+    for part in parts {
+        if folder::holds_run(&part) {
+            runs.push(part);
         } else {
-            let name = replica.display();
-            front.note(&format!("warning: {name} has no checkpoint, and is left out"));
+            front.note(&format!("warning: {} has no checkpoint, and is left out", part.display()));
         }
     }
     if runs.is_empty() {
@@ -82,57 +97,31 @@ fn runs_in(dir: &Path, front: &dyn Front) -> Result<Vec<PathBuf>> {
     Ok(runs)
 }
 
-/// Replicas are loaded one at a time, so that only one set of positions is ever in memory.
-struct Pool<'a> {
-    system: System,
-    measurements: Measurements,
-    replicas: Vec<(&'a Path, Settings, Log)>,
+fn both(one: &Path, other: &Path) -> String {
+    format!("{} and {}", one.display(), other.display())
 }
 
-impl<'a> Pool<'a> {
-    fn new(path: &'a Path) -> Result<Self> {
-        let SavedRun { system, record: Record { settings, measurements, log }, .. } =
-            folder::load(path)?;
-        Ok(Self { system, measurements, replicas: vec![(path, settings, log)] })
+/// Checks that a chain was sampled as those of a merge were, and is none of them.
+fn check_alike(
+    (merge, paths): (&Merge, &[PathBuf]),
+    (other, path): (&Record, &Path),
+) -> Result<()> {
+    let first = merge.measurements.as_ref().map(|all| (&merge.replicas[0].0, all));
+    if let Some(what) =
+        first.and_then(|first| compare::sampling(first, (&other.settings, &other.measurements)))
+    {
+        let message = format!("{} were sampled with different {what}", both(&paths[0], path));
+        return Err(Failure::new(message).help("analyze them one at a time"));
     }
-
-    fn check_memory(&self) -> Result<()> {
-        let warm_up: usize = self.replicas.iter().map(|(.., log)| log.warm_up_energies.len()).sum();
-        let energies = warm_up + self.measurements.energy.len();
-        memory::for_results(&self.system, &self.measurements, energies as u64)
-    }
-
-    fn add(&mut self, path: &'a Path) -> Result<()> {
-        let mut other = Self::new(path)?;
-        let (first, first_settings, _) = &self.replicas[0];
-        let (_, settings, log) = &other.replicas[0];
-        let both = |one: &Path| format!("{} and {}", one.display(), path.display());
-        if let Some(what) = self.system.difference(&other.system) {
-            let message = format!("{} are different systems: they differ in {what}", both(first));
-            return Err(Failure::new(message).help("analyze them one at a time"));
-        }
-        if let Some(what) =
-            compare::sampling((first_settings, &self.measurements), (settings, &other.measurements))
-        {
-            let message = format!("{} were sampled with different {what}", both(first));
-            return Err(Failure::new(message).help("analyze them one at a time"));
-        }
-        let (seed, replica) = (settings.seed, log.replica);
-        if let Some((twin, ..)) =
-            self.replicas.iter().find(|(_, s, l)| (s.seed, l.replica) == (seed, replica))
-        {
-            let message = format!(
-                "{} are the same replica (seed {seed}, replica {replica}), and counting it twice \
-                 would shrink the errors falsely",
-                both(twin)
-            );
-            return Err(Failure::new(message)
-                .help("leave one out; an independent run needs another seed or --replica"));
-        }
-        // Merging copies the blocks of the other replica, which is less than analysing them takes.
-        other.check_memory()?;
-        self.measurements.merge(&other.measurements).map_err(Failure::new)?;
-        self.replicas.append(&mut other.replicas);
-        Ok(())
-    }
+    let (seed, replica) = (other.settings.seed, other.log.replica);
+    let is_twin =
+        |(settings, log): &(Settings, Log)| (settings.seed, log.replica) == (seed, replica);
+    let Some(twin) = merge.replicas.iter().position(is_twin) else { return Ok(()) };
+    let message = format!(
+        "{} are the same replica (seed {seed}, replica {replica}), and counting it twice would \
+         shrink the errors falsely",
+        both(&paths[twin], path)
+    );
+    Err(Failure::new(message)
+        .help("leave one out; an independent run needs another seed or --replica"))
 }

@@ -33,6 +33,8 @@ pub fn courses(a: &Settings, b: &Settings) -> Option<&'static str> {
         ("`warmup`", a.warmup == b.warmup),
         ("`step`", a.steps == b.steps),
         ("`association`", a.association == b.association),
+        ("`jumps`", a.jumps == b.jumps),
+        ("`chains`", a.chains == b.chains),
         ("the start positions", start(a) == start(b)),
         ("`sample_every`", a.sample_every == b.sample_every),
         ("`trajectory_every`", a.trajectory_every == b.trajectory_every),

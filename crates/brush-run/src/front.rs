@@ -11,13 +11,13 @@ pub trait Front {
     /// [stop](Self::wants_to_stop) instead.
     fn set_up_ends(&self) {}
 
-    /// Asked before each sweep. A run that is stopped saves its work and gives the results so far.
+    /// Asked before each sweep, or many times a second while chains run on other threads. A run that is stopped saves its work and gives the results so far.
     fn wants_to_stop(&self) -> bool {
         false
     }
 
-    /// Warm-up or the run proper starts, with `done` of its `total` sweeps behind it. What is
-    /// returned is called with the number done after each sweep, and is dropped at the end.
+    /// Warm-up or the run proper starts, with `done` of its `total` sweeps behind it, summed over
+    /// the chains. What is returned is called with the number done as that grows, and is dropped at the end.
     fn phase(&self, _label: &str, _done: u64, _total: u64) -> Box<dyn FnMut(u64) + '_> {
         Box::new(drop)
     }

@@ -21,6 +21,7 @@
 
 mod adopt;
 mod analyze;
+mod chains;
 mod compare;
 mod crew;
 mod failure;
@@ -31,6 +32,7 @@ mod launcher;
 mod lock;
 mod measurements;
 mod memory;
+mod merge;
 mod options;
 mod output;
 mod record;
@@ -42,6 +44,7 @@ mod settings;
 mod start;
 mod stored;
 mod trajectory;
+mod turns;
 mod window;
 
 pub use analyze::analyze;

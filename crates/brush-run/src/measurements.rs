@@ -1,8 +1,8 @@
 //! All that a run accumulates.
 
 use brush_host::analysis::{
-    AnalysisError, DensityProfile, Insertions, Mobility, PairHistogram, Series, SlitPressure,
-    StructureFactors,
+    AnalysisError, DensityProfile, Insertions, Mobility, Origin, PairHistogram, Series,
+    SlitPressure, StructureFactors,
 };
 use brush_host::{Error, Point3, Simulation, System};
 
@@ -34,6 +34,9 @@ pub struct Measurements {
     pub profiles: [DensityProfile; 2],
     /// `None` for a run that began under format version 1.
     pub mobility: Option<Mobility>,
+    /// The ions in each half of a slit after every sweep, which show whether they cross it. `None`
+    /// elsewhere, and for a run that began before format version 4.
+    pub halves: Option<DensityProfile>,
     /// If the system has one.
     pub pressure: Option<SlitPressure>,
     /// These two are only for a periodic cell.
@@ -44,7 +47,9 @@ pub struct Measurements {
 impl Measurements {
     pub fn new(system: &System, pairs: PairHistogram, profiles: [DensityProfile; 2]) -> Self {
         let (mobility, pressure) = (Some(Mobility::new(system)), SlitPressure::new(system).ok());
+        let half = system.container().surface_charge().map(|_| system.container().half_extent()[2]);
         Self {
+            halves: half.and_then(|half| DensityProfile::new(system, Origin::Z, Some(half)).ok()),
             energy: Series::new(),
             energy_bound: Some(0.0),
             pairs,
@@ -74,6 +79,7 @@ impl Measurements {
     pub fn sample(&mut self, taken: &Configuration<'_>, due: bool) -> Result<(), Error> {
         let positions = taken.positions();
         self.mobility.iter_mut().try_for_each(|mobility| mobility.sample(positions))?;
+        self.halves.iter_mut().try_for_each(|halves| halves.sample(positions))?;
         if due {
             match taken {
                 Configuration::Live(simulation) => {
@@ -95,6 +101,10 @@ impl Measurements {
         self.energy.merge(&other.energy);
         self.energy_bound = self.energy_bound.zip(other.energy_bound).map(|(a, b)| a.max(b));
         match (&mut self.mobility, &other.mobility) {
+            (Some(own), Some(other)) => own.merge(other)?,
+            (own, _) => *own = None,
+        }
+        match (&mut self.halves, &other.halves) {
             (Some(own), Some(other)) => own.merge(other)?,
             (own, _) => *own = None,
         }

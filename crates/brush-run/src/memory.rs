@@ -41,16 +41,23 @@ pub fn for_run(
     front: &dyn Front,
 ) -> Result<Options> {
     let samples = settings.sweeps.checked_div(settings.sample_every).unwrap_or(0);
-    let energies = (settings.warmup + settings.sweeps) / settings.energy_every;
+    let energies = settings.chains * (settings.warmup + settings.sweeps) / settings.energy_every;
     let blocks = BlockBytes::of(system, measurements);
     // A start file's positions are copied for the simulation.
-    let ions = Need::of_chain(system, settings.association)
-        .and("their start", POSITION * system.ion_count() as u64);
-    let need = blocks.add_results(ions, samples, energies).and_threads(2 * blocks.pairs);
+    let ions = Need::of_chain(system, settings.association || settings.jumps)
+        .and("their start", POSITION * system.ion_count() as u64)
+        .of_each(settings.chains);
+    let of_a_chain = samples.min(BLOCKS) * (blocks.pairs + blocks.profiles) + blocks.structure;
+    let ions = ions.and("their histograms", (settings.chains - 1) * of_a_chain);
+    let need =
+        blocks.add_results(ions, settings.chains * samples, energies).and_threads(2 * blocks.pairs);
     let threads =
         need.shared_by(options.placement.on_node).threads(options.threads).map_err(|why| {
-            let less =
-                if why.processes > 1 { "replicas on each node" } else { "ions, bins or samples" };
+            let less = match (why.processes, settings.chains) {
+                (2.., _) => "replicas on each node",
+                (_, 2..) => "chains, ions, bins or samples",
+                _ => "ions, bins or samples",
+            };
             refuse(&why, format_args!(", or use fewer {less}"))
         })?;
     if let Some(threads) = threads.filter(|_| threads != options.threads) {
@@ -59,8 +66,9 @@ pub fn for_run(
     Ok(Options { threads, ..options.clone() })
 }
 
-/// Checks the analysis of measurements that are in memory, with so many energies in all.
-pub fn for_results(system: &System, measurements: &Measurements, energies: u64) -> Result<()> {
+/// Checks the analysis of measurements that are in memory, beside so many energies from warm-up.
+pub fn for_results(system: &System, measurements: &Measurements, warm_up: usize) -> Result<()> {
+    let energies = (warm_up + measurements.energy.len()) as u64;
     let (blocks, samples) = (BlockBytes::of(system, measurements), measurements.pairs.samples());
     let need = blocks.add_results(Need::new("the analysis", 0), samples, energies);
     need.check().map_err(|why| refuse(&why, ""))

@@ -1,5 +1,7 @@
 //! How a run is carried out, as against what it is: only the replica changes the chain.
 
+use std::num::NonZero;
+use std::thread;
 use std::time::Duration;
 
 use brush_host::cuda::{self, CudaOptions};
@@ -23,7 +25,7 @@ pub struct Options {
     pub lock_wait: Option<Duration>,
     /// Where trials are decided.
     pub backend: Backend,
-    /// The most CPU threads: one per core by default.
+    /// The most CPU threads, which the chains of a run share: one per core by default.
     pub threads: Option<usize>,
     /// How the pairs are summed.
     pub summation: Summation,
@@ -55,6 +57,21 @@ impl Default for Options {
 impl Options {
     pub(crate) fn patience(&self) -> Duration {
         self.lock_wait.unwrap_or(lock::patience(self.placement.unattended))
+    }
+
+    /// How many of so many jobs to run at once, and the options that leave each its share of the threads.
+    pub(crate) fn side_by_side(&self, jobs: usize) -> (usize, Self) {
+        let cores = || thread::available_parallelism().map_or(1, NonZero::get);
+        let threads = self.threads.unwrap_or_else(cores);
+        let workers = threads.min(jobs).max(1);
+        (workers, Self { threads: Some(threads / workers), ..self.clone() })
+    }
+
+    /// The chains of a lone run take its machine's GPUs in turn. Those of a replica share its own.
+    pub(crate) fn for_chain(&self, chain: u64) -> Self {
+        let placement =
+            self.placement.replica.map_or(Placement::replica(chain), |_| self.placement);
+        Self { placement, ..self.clone() }
     }
 
     /// Sets a chain up to run this way, with [bounded energies](SimulationBuilder::bounded_energy).

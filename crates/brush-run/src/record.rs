@@ -31,6 +31,8 @@ pub struct Log {
     pub acceptance: Vec<f64>,
     /// The same for association moves, if the run makes them.
     pub association_acceptance: Option<Vec<f64>>,
+    /// The same for jumps.
+    pub jump_acceptance: Option<Vec<f64>>,
     /// Per species, in Å.
     pub steps: Vec<f64>,
     /// The name and description of each back end that has run the chain, the latest last.

@@ -1,6 +1,5 @@
 //! Runs the points of a scan, side by side.
 
-use std::num::NonZero;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -31,14 +30,9 @@ pub fn scan(
     let lock = |out| Folder::lock(&options.placement.folder(out), options.patience(), front);
     let folder = out.map(lock).transpose()?;
     let planned = scan.points.len();
-    let threads =
-        options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get));
-    let workers = if options.backend == Backend::Cuda { 1 } else { threads.clamp(1, planned) };
-    let mut each = Options {
-        threads: Some(threads / workers),
-        lock_wait: Some(options.patience()),
-        ..options.clone()
-    };
+    let (workers, mut each) =
+        options.side_by_side(if options.backend == Backend::Cuda { 1 } else { planned });
+    each.lock_wait = Some(options.patience());
     // A point that has finished is no error.
     each.placement.unattended = true;
     each.placement.on_node = each.placement.on_node.max(1) * workers as u64;

@@ -5,6 +5,9 @@ use crate::window::Window;
 /// The most sweeps that a run, or its warm-up, may have.
 pub const MAX_SWEEPS: u64 = 1_000_000_000_000;
 
+/// The most chains of one run.
+pub const MAX_CHAINS: u64 = 1024;
+
 /// Every energy sample stays in memory, and is written with each checkpoint.
 const MAX_ENERGY_SAMPLES: u64 = 10_000_000;
 
@@ -17,6 +20,11 @@ pub struct Settings {
     /// Per species, in Å; `None` to tune them.
     pub steps: Option<Vec<f64>>,
     pub association: bool,
+    pub jumps: bool,
+    /// The chains that one process runs side by side, each for `warmup` and `sweeps`.
+    pub chains: u64,
+    /// In K, if the input gives it.
+    pub temperature: Option<f64>,
     /// The start file as the input names it, and a checksum of its positions.
     pub start: Option<(String, u32)>,
     /// The intervals are in sweeps, and 0 means never.
@@ -31,6 +39,11 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The replica index of one of the chains of a process, which is itself the replica `process`.
+    pub fn replica_of(&self, process: u64, chain: u64) -> u64 {
+        process.wrapping_mul(self.chains).wrapping_add(chain)
+    }
+
     pub fn check_length(&self) -> Result<(), String> {
         match (self.warmup + self.sweeps) / self.energy_every {
             ..=MAX_ENERGY_SAMPLES => Ok(()),

@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
+use crate::chains::Chains;
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
 use crate::record::Record;
-use crate::resume::go_on;
-use crate::{Front, Input, Options, Results, compare, memory, output, session};
+use crate::resume::{go_on, with_other_chains};
+use crate::{Front, Input, Options, Results, compare, memory, output};
 
-/// Runs an input to its end, or until the `front` stops it.
+/// Runs an input to its end, or until the `front` stops it. Its chains run side by side, and their
+/// results are merged.
 ///
 /// With a folder `out`, the run is saved there as it goes, the results are written there, and a run
 /// of the same input that was stopped goes on. Without one, no file is written.
@@ -34,15 +36,19 @@ pub fn run(
         }
         folder.require_unused()?;
     }
-    let replica = options.placement.replica.unwrap_or(0);
     let plan = (&input.settings, &input.measurements);
     let options = memory::for_run(&input.system, plan, options, front)?;
-    let simulation =
-        options.apply(input.chain(replica)).build().map_err(|error| input.locate(error))?;
+    let process = options.placement.replica.unwrap_or(0);
+    let replicas = (0..input.settings.chains as usize)
+        .map(|chain| input.settings.replica_of(process, chain as u64));
+    let chains = replicas.map(|replica| (input.chain(replica), input.record(replica)));
+    let chains =
+        Chains::new(folder.as_ref(), &options, chains).map_err(|error| input.locate(error))?;
+    drop(input);
     // Only now is the new run sure to start, so a slip beside `force` destroys nothing.
     front.set_up_ends();
     folder.iter().try_for_each(Folder::clear)?;
-    session::drive(folder.as_ref(), &options, simulation, input.into_record(replica), front)
+    chains.drive(front)
 }
 
 /// The same call again, as when a scheduler requeues a job, goes on where the run stopped.
@@ -53,7 +59,7 @@ fn repeat(
     front: &dyn Front,
 ) -> Result<Results> {
     let (name, placement) = (folder.path().display(), options.placement);
-    let mut saved = folder::load(folder.path())?;
+    let saved = folder::load(folder.path())?;
     let Record { settings, measurements, log } = &saved.record;
     // Under format version 1, a species without ions changed the defaults of the histogram.
     let had_other_defaults = measurements.mobility.is_none() && saved.system.counts().contains(&0);
@@ -63,7 +69,8 @@ fn repeat(
     let difference = (saved.system.difference(&input.system))
         .or(compare::sampling((settings, measurements), (&input.settings, &input.measurements)))
         .or(compare::courses(settings, &input.settings))
-        .or((log.replica != placement.replica.unwrap_or(0)).then_some("the replica index"));
+        .or((log.replica != settings.replica_of(placement.replica.unwrap_or(0), 0))
+            .then_some("the replica index"));
     if let Some(what) = difference {
         let message = format!("{name} holds a run that differs from this one in {what}");
         return Err(Failure::occupied(message).help(format!(
@@ -71,15 +78,18 @@ fn repeat(
              `brush-mc resume {name}`"
         )));
     }
+    let mut chains = with_other_chains(saved, folder)?;
+    let done = || chains.iter().map(|chain| chain.record.log.sweeps);
+    let is_finished = chains.iter().all(|chain| chain.record.finished());
     // A launcher kills every rank when one fails, so there a finished replica is no error.
-    if saved.record.finished() && !placement.unattended && output::is_final(folder, log.sweeps) {
+    if is_finished && !placement.unattended && output::is_final(folder, done().sum()) {
         return Err(Failure::occupied(format!("{name} holds the results of this run already"))
             .help(format!(
                 "extend it by `brush-mc resume {name} --sweeps TOTAL`, or redo it with --force"
             )));
     }
-    let sweeps = input.settings.sweeps.max(log.sweeps);
-    saved.record.settings = input.into_record(log.replica).settings;
-    saved.record.settings.sweeps = sweeps;
-    go_on(folder, options, saved, front)
+    input.settings.sweeps = done().fold(input.settings.sweeps, u64::max);
+    chains[0].record.settings.clone_from(&input.settings);
+    drop(input);
+    go_on(folder, options, chains, front)
 }

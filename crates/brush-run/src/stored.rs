@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::measurements::Measurements;
 use crate::record::{Log, Record};
-use crate::settings::Settings;
+use crate::settings::{MAX_CHAINS, Settings};
 use crate::window::{Curves, Window};
 
 /// Version 1 kept no bound on its energies, but summed them exactly up to this many ions.
@@ -27,6 +27,7 @@ enum Saved<'a> {
     Version1(RecordV1<'a>),
     Version2(RecordV1<'a>, Box<AddedV2>),
     Version3(RecordV1<'a>, Box<AddedV2>, Box<AddedV3>),
+    Version4(RecordV1<'a>, Box<AddedV2>, Box<AddedV3>, Box<AddedV4>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -89,6 +90,21 @@ struct AddedV3 {
     structure: Option<StructureFactors>,
 }
 
+#[derive(Serialize, Deserialize)]
+struct AddedV4 {
+    chains: u64,
+    jumps: bool,
+    jump_acceptance: Option<Vec<f64>>,
+    temperature: Option<f64>,
+    halves: Option<DensityProfile>,
+}
+
+impl Default for AddedV4 {
+    fn default() -> Self {
+        Self { chains: 1, jumps: false, jump_acceptance: None, temperature: None, halves: None }
+    }
+}
+
 impl<'a> Attachment<'a> {
     pub fn new(Record { settings, measurements, log }: &'a Record) -> Self {
         let window = |window: &Window| match window.curves {
@@ -137,13 +153,23 @@ impl<'a> Attachment<'a> {
             insertions: measurements.insertions.clone(),
             structure: measurements.structure.clone(),
         };
-        Self(Saved::Version3(record, Box::new(added), Box::new(third)))
+        let fourth = AddedV4 {
+            chains: settings.chains,
+            jumps: settings.jumps,
+            jump_acceptance: log.jump_acceptance.clone(),
+            temperature: settings.temperature,
+            halves: measurements.halves.clone(),
+        };
+        Self(Saved::Version4(record, Box::new(added), Box::new(third), Box::new(fourth)))
     }
 
     pub fn into_record(self, system: &System) -> Record {
-        let (RecordV1 { settings, energy, pairs, profiles, log }, added, third) = match self.0 {
-            Saved::Version3(record, added, third) => (record, *added, *third),
-            Saved::Version2(record, added) => (record, *added, AddedV3::default()),
+        let (record, added, third, fourth) = match self.0 {
+            Saved::Version4(record, added, third, fourth) => (record, *added, *third, *fourth),
+            Saved::Version3(record, added, third) => (record, *added, *third, AddedV4::default()),
+            Saved::Version2(record, added) => {
+                (record, *added, AddedV3::default(), AddedV4::default())
+            }
             Saved::Version1(record) => {
                 let added = AddedV2 {
                     association: false,
@@ -152,9 +178,10 @@ impl<'a> Attachment<'a> {
                     mobility: None,
                     association_acceptance: None,
                 };
-                (record, added, AddedV3::default())
+                (record, added, AddedV3::default(), AddedV4::default())
             }
         };
+        let RecordV1 { settings, energy, pairs, profiles, log } = record;
         let window = |(curves, range)| match curves {
             CurvesV1::All => Window { curves: Curves::All, range },
             CurvesV1::Around(i) => Window { curves: Curves::Around(i), range },
@@ -170,6 +197,9 @@ impl<'a> Attachment<'a> {
                 sweeps: settings.sweeps,
                 steps: settings.steps,
                 association: added.association,
+                jumps: fourth.jumps,
+                chains: fourth.chains.clamp(1, MAX_CHAINS),
+                temperature: fourth.temperature,
                 start: settings.start,
                 sample_every: settings.sample_every,
                 energy_every: settings.energy_every,
@@ -184,6 +214,7 @@ impl<'a> Attachment<'a> {
                 pairs: pairs.into_owned(),
                 profiles: profiles.into_owned(),
                 mobility: added.mobility,
+                halves: fourth.halves,
                 pressure: third.pressure,
                 insertions: third.insertions,
                 structure: third.structure,
@@ -196,6 +227,7 @@ impl<'a> Attachment<'a> {
                 missed_energies,
                 acceptance: log.acceptance,
                 association_acceptance: added.association_acceptance,
+                jump_acceptance: fourth.jump_acceptance,
                 steps: log.steps,
                 backends: log.backends,
                 seconds: log.seconds,

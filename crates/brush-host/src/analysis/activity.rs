@@ -1,13 +1,17 @@
 //! Activity coefficients, by Widom's insertion of test ions.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::error::{AnalysisError, Unavailable, Warning};
+use super::finite_size::{FiniteSize, PAIRING};
 use super::statistics::blocks::{SampleBlock, SumBlocks, too_short};
-use super::statistics::estimate::Estimate;
+use super::statistics::doubts::Doubts;
+use super::statistics::estimate::{Estimate, Jackknife};
 use crate::ewald::{Cache, Plan};
+use crate::simulation::{Inserter, TestIon};
 use crate::stored::{stored_as, v3};
 use crate::{Error, Simulation, System};
 
@@ -17,10 +21,21 @@ const TOLERANCE: f64 = 5e-4;
 /// If one insertion has a larger share of all the weight, heavier ones may yet be unseen.
 const HEAVY: f64 = 0.005;
 
+/// Test ions are also placed near partners if fewer than this share of uniform ones land where the
+/// Boltzmann factor of a pair is within a factor of e of its peak.
+const RARE: f64 = 0.01;
+
+/// The most real ions of a species whose energies a sample takes, to compare with the test ions'.
+const REAL_IONS: usize = 8;
+
+/// Those two energies differ if they are this many standard errors apart.
+const APART: f64 = 4.0;
+
 /// Test ions of every species, put at random into a periodic cell: `ln γ = −ln ⟨exp(−ΔU/kT)⟩`.
 ///
 /// Their places come from a random stream of their own, so the chain does not notice them. Each has the
-/// energy of its own images too. A species with a count of zero is a trace.
+/// energy of its own images too. A species with a count of zero is a trace. Where dilute ions pair up,
+/// as many test ions again are put next to partners, and all are weighted to make up for that.
 ///
 /// ```
 /// use brush_host::analysis::Insertions;
@@ -48,7 +63,8 @@ const HEAVY: f64 = 0.005;
 pub struct Insertions {
     system: System,
     per_sample: u32,
-    /// The Boltzmann factors of each species' test ions, and then the bounds on those sums.
+    /// Four lists over the species: the weights of the test ions, the bounds on those sums, the weights
+    /// times the energies, and the energy of a real ion. Format version 3 has the first two.
     blocks: SumBlocks,
     /// The largest single factor of each species.
     heaviest: Vec<f64>,
@@ -61,10 +77,17 @@ stored_as!(Insertions, v3::Insertions { system = medium, per_sample, blocks, hea
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Activity {
-    /// For each species. `None` if next to none of its test ions found room.
+    /// For each species, in this cell. `None` if next to none of its test ions found room.
     pub ln_gamma: Vec<Option<Estimate>>,
     /// Their mean, weighted by the counts: ln γ± of a salt.
     pub mean_ln_gamma: Option<Estimate>,
+    /// The same two for the bulk: [corrected](FiniteSize) for the cell's size, with the uncertainty
+    /// of that in their errors. These are the ones to quote.
+    pub bulk_ln_gamma: Vec<Option<Estimate>>,
+    /// See [`bulk_ln_gamma`](Self::bulk_ln_gamma).
+    pub bulk_mean_ln_gamma: Option<Estimate>,
+    /// Why there are no values for the bulk, if the cell cannot stand for it.
+    pub no_bulk: Option<Unavailable>,
     /// A rigorous bound on what the fast sums do to any of them. It is a worst case.
     pub bound: f64,
     /// Reasons to doubt their errors.
@@ -103,15 +126,21 @@ impl Insertions {
         }
         let (kinds, count) = (self.system.kinds(), self.per_sample as usize);
         let plan = self.plan.0.get_or_init(|| self.system.insertion_plan(count, TOLERANCE));
-        let (mut sums, mut heaviest) = (vec![0.0; 2 * kinds], self.heaviest.clone());
-        simulation.insert(plan, count, &mut |species, energy| {
-            let weight = (-energy.value).exp();
+        let (mut sums, mut heaviest) = (vec![0.0; 4 * kinds], self.heaviest.clone());
+        let mut inserter = Inserter::new(simulation, plan);
+        let pairs = |species| pairs_rarely(&self.system, species);
+        inserter.insert(count, pairs, &mut |TestIon { species, energy, share }| {
+            let weight = share * (-energy.value).exp();
             if weight > 0.0 {
                 sums[species] += weight;
                 sums[kinds + species] += weight * energy.bound.exp_m1();
+                sums[2 * kinds + species] += weight * energy.value;
                 heaviest[species] = heaviest[species].max(weight);
             }
         })?;
+        for species in self.system.present() {
+            sums[3 * kinds + species] = inserter.real_energy(species, REAL_IONS);
+        }
         self.blocks.push(sums);
         self.heaviest = heaviest;
         Ok(())
@@ -136,6 +165,11 @@ impl Insertions {
         Ok(())
     }
 
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.blocks.copy_warning()
+    }
+
     /// The activity coefficients.
     ///
     /// # Errors
@@ -146,28 +180,94 @@ impl Insertions {
         if samples < 2 {
             return Err(Unavailable::TooFewSamples { found: samples, needed: 2 });
         }
-        let logarithms = |block: &SampleBlock<f64>| {
-            let tried = block.samples as f64 * f64::from(self.per_sample);
-            block.counts[..kinds].iter().map(|sum| (tried / sum).ln()).collect()
+        // Each ln γ, and then the mean energies of the test ions and of the real ions.
+        let means = |SampleBlock { samples, counts: sums }: &SampleBlock<f64>| {
+            let tried = *samples as f64 * f64::from(self.per_sample);
+            let logarithms = sums[..kinds].iter().map(|sum| (tried / sum).ln());
+            let test =
+                sums.iter().skip(2 * kinds).zip(&sums[..kinds]).map(|(sum, weight)| sum / weight);
+            let real = sums.iter().skip(3 * kinds).map(|sum| sum / *samples as f64);
+            logarithms.chain(test).chain(real).collect()
         };
-        let (all, warning) = self.blocks.jackknife(kinds, logarithms);
+        let (all, warning) = self.blocks.jackknife(kinds, means);
         let mean = |all: &Vec<f64>| {
             let weighted = system.present().map(|i| system.counts()[i] as f64 * all[i]);
             weighted.sum::<f64>() / system.ion_count() as f64
         };
-        let is_slow = (0..kinds).any(|i| all.is_slow(|all| all[i]));
-        let mut warnings = Vec::from_iter(warning.or(is_slow.then(|| too_short(samples))));
-        let (sums, ln_gamma) =
-            (self.blocks.total().counts, (0..kinds).map(|i| all.estimate(|all| all[i])));
-        let (ln_gamma, mut bound) = (Vec::from_iter(ln_gamma), 0.0_f64);
-        for (i, ion) in system.species().iter().enumerate() {
+        let mut doubts = Doubts::default();
+        (0..kinds).for_each(|i| {
+            doubts.judge(format_args!("ln γ of {}", system.name(i)), &all, |all| all[i])
+        });
+        doubts.compare("the mean ln γ", &all, 0..1, |all, _| mean(all));
+        let short = warning.or(doubts.is_slow.then(|| too_short(samples)));
+        let mut warnings = Vec::from_iter(
+            self.copy_warning().into_iter().chain(doubts.disagreements).chain(short),
+        );
+
+        let (ln_gamma, mean_ln_gamma) =
+            (Vec::from_iter((0..kinds).map(|i| all.estimate(|all| all[i]))), all.estimate(mean));
+        let (sums, mut bound) = (self.blocks.total().counts, 0.0_f64);
+        for i in 0..kinds {
             let share = ln_gamma[i].map_or(1.0, |_| self.heaviest[i] / sums[i]);
-            warnings.extend(
-                (share > HEAVY)
-                    .then(|| Warning::FewInsertions { species: ion.name().into(), share }),
-            );
+            let few = (share > HEAVY)
+                .then(|| Warning::FewInsertions { species: system.name(i).into(), share });
+            warnings.extend(few.or_else(|| self.missed_states(&all, i)));
             bound = bound.max(-(-sums[kinds + i] / sums[i]).ln_1p());
         }
-        Ok(Activity { ln_gamma, mean_ln_gamma: all.estimate(mean), bound, warnings })
+        if sums.len() < 4 * kinds && (0..kinds).any(|i| pairs_rarely(system, i)) {
+            warnings.push(Warning::UniformInsertions);
+        }
+
+        let size = FiniteSize::new(system);
+        let theory = size.as_ref().ok();
+        warnings
+            .extend(theory.zip(mean_ln_gamma).and_then(|(size, mean)| size.warning(mean.error)));
+        Ok(Activity {
+            bulk_ln_gamma: (0..kinds)
+                .map(|i| Some(theory?.bulk_ln_gamma(i, ln_gamma[i]?)))
+                .collect(),
+            bulk_mean_ln_gamma: theory
+                .zip(mean_ln_gamma)
+                .map(|(size, mean)| size.bulk_mean_ln_gamma(mean)),
+            no_bulk: size.err(),
+            ln_gamma,
+            mean_ln_gamma,
+            bound,
+            warnings,
+        })
     }
+
+    /// Weighted test ions are a sample of the real ones, so both have the same mean energy. That
+    /// fails if they never find the places where real ions are bound, such as the heart of a cluster.
+    fn missed_states(&self, all: &Jackknife<Vec<f64>>, species: usize) -> Option<Warning> {
+        let (system, kinds) = (&self.system, self.system.kinds());
+        let [test, real] = [kinds + species, 2 * kinds + species];
+        let (found, count) = (*all.whole.get(real)?, system.counts()[species]);
+        let gap = all.estimate(|all| all[test] - all[real])?;
+        // A test ion is one more than the cell has, and leaves it charged.
+        let own_images =
+            system.bjerrum_length() * system.valence(species).powi(2) * system.self_potential();
+        let allowed = (2.0 * found.abs() / (count as f64).sqrt()).max(own_images.abs());
+        (count > 0 && gap.mean.abs() > APART * gap.error + allowed).then(|| {
+            Warning::InsertionsMiss {
+                species: system.name(species).into(),
+                test: all.whole[test],
+                real: found,
+            }
+        })
+    }
+}
+
+/// Whether a species binds to partners that uniform test ions would seldom come near.
+fn pairs_rarely(system: &System, species: usize) -> bool {
+    let ion = &system.species()[species];
+    let mobile =
+        system.populations().map(|(other, count)| (other.valence(), other.radius(), count));
+    let fixed = system.fixed_ions().iter().map(|other| (other.valence(), other.radius(), 1));
+    mobile.chain(fixed).any(|(valence, radius, count)| {
+        let contact = ion.radius() + radius;
+        let depth = -system.bjerrum_length() * ion.valence() * valence / contact;
+        let near = 4.0 * PI * contact.powi(3) / depth * count as f64;
+        depth > PAIRING && contact > 0.0 && near < RARE * system.container().volume()
+    })
 }

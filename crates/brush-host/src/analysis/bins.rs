@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use super::digits::Digits;
 use super::error::AnalysisError;
 use crate::stored::{stored_as, v1};
 
@@ -24,8 +25,10 @@ impl Bins {
         if (1.0..=limit as f64).contains(&len) {
             return Ok(Self { start: 0.0, width, len: len as usize });
         }
-        let cure =
-            format!("give a width that cuts the range of {range:.6} Å into 1 to {limit} bins");
+        let cure = format!(
+            "give a width that cuts the range of {} Å into 1 to {limit} bins",
+            Digits(range, 7)
+        );
         Err(AnalysisError::Setting { name: "bin_width", value: width, cure })
     }
 

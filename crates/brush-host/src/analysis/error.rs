@@ -5,6 +5,8 @@ use std::fmt;
 use serde::Serialize;
 use thiserror::Error;
 
+use super::digits::Digits;
+
 /// Bad input to an accumulator or a fit. Nothing was recorded or changed.
 #[derive(Clone, Debug, Error, PartialEq)]
 #[non_exhaustive]
@@ -129,8 +131,10 @@ pub enum Unavailable {
     NoSalt,
     /// The centres are too near the wall.
     #[error(
-        "the centres are only {margin:.1} Å from the wall, and {needed:.1} Å are needed: raise the \
-         margin, with more ions at the same concentration if the container is too small for it"
+        "the centres are only {} Å from the wall, and {} Å are needed: raise the margin, with more \
+         ions at the same concentration if the container is too small for it",
+        Digits(*margin, 4),
+        Digits(*needed, 4)
     )]
     #[non_exhaustive]
     ContainerTooSmall {
@@ -140,7 +144,7 @@ pub enum Unavailable {
         needed: f64,
     },
     /// g(r) ends before the correlations do.
-    #[error("g(r) ends at {r_max:.1} Å: raise r_max to at least {needed:.1} Å")]
+    #[error("g(r) ends at {} Å: raise r_max to at least {} Å", Digits(*r_max, 4), Digits(*needed, 4))]
     #[non_exhaustive]
     RangeTooShort {
         /// Where g(r) ends, in Å.
@@ -149,7 +153,7 @@ pub enum Unavailable {
         needed: f64,
     },
     /// The bins hide the shape of g(r).
-    #[error("bins of {bin_width:.3} Å are too coarse: lower bin_width to {needed:.3} Å or less")]
+    #[error("bins of {} Å are too coarse: lower bin_width to {} Å or less", Digits(*bin_width, 4), Digits(*needed, 4))]
     #[non_exhaustive]
     BinsTooWide {
         /// The width used, in Å.
@@ -162,8 +166,9 @@ pub enum Unavailable {
     Noise,
     /// The charge density changes sign, as it does in dense salt.
     #[error(
-        "the charge density oscillates (it is reversed near {r:.1} Å), so no single screening \
-         length describes it: take the oscillation's two lengths, or lower the concentration"
+        "the charge density oscillates (it is reversed near {} Å), so no single screening \
+         length describes it: take the oscillation's two lengths, or lower the concentration",
+        Digits(*r, 3)
     )]
     #[non_exhaustive]
     Oscillating {
@@ -195,8 +200,9 @@ pub enum Unavailable {
     },
     /// An ion's cloud overlaps those of its images.
     #[error(
-        "the cell is only {edge:.1} Å across, and {needed:.1} Å are needed: use more ions at the \
-         same concentration"
+        "the cell is only {} Å across, and {} Å are needed: use more ions at the same concentration",
+        Digits(*edge, 4),
+        Digits(*needed, 4)
     )]
     #[non_exhaustive]
     CellTooSmall {
@@ -231,8 +237,9 @@ pub enum Unavailable {
     NoInsertions,
     /// A structure factor cannot be extrapolated to k = 0.
     #[error(
-        "the cell needs three shells of wave vectors below {needed:.3} Å⁻¹, and k_max over 1.4 times \
-         that: use more ions at the same concentration, or raise k_max"
+        "the cell needs three shells of wave vectors below {} Å⁻¹, and k_max over 1.4 times \
+         that: use more ions at the same concentration, or raise k_max",
+        Digits(*needed, 3)
     )]
     #[non_exhaustive]
     NoLongWaves {
@@ -250,14 +257,46 @@ pub enum Unavailable {
     Undecided,
     /// The charge density is reversed, but no damped oscillation is fixed by it.
     #[error(
-        "the charge density is reversed near {r:.1} Å, but the data fix no decay length and wavelength: \
-         run more sweeps or more replicas, or raise r_max"
+        "the charge density is reversed near {} Å, but the data fix no decay length and wavelength: \
+         run more sweeps or more replicas, or raise r_max",
+        Digits(*r, 3)
     )]
     #[non_exhaustive]
     Unresolved {
         /// Where the reversal is clearest, in Å.
         r: f64,
     },
+    /// There are samples enough, but next to none had an ion in the interior.
+    #[error(
+        "hardly ever was an ion {} Å or more from the wall, where g(r) is measured: lower the margin, \
+         or use the density profiles",
+        Digits(*margin, 4)
+    )]
+    #[non_exhaustive]
+    NoCentres {
+        /// The margin used, in Å.
+        margin: f64,
+    },
+    /// So many ions are bound in pairs that a cell's own values say little about the bulk.
+    #[error(
+        "by mass action only about {} ions in the cell are not bound in pairs, so it cannot stand \
+         for the bulk: use at least {} times as many ions at the same concentration",
+        Digits(*free, 2),
+        Digits((needed / free).ceil(), 2)
+    )]
+    #[non_exhaustive]
+    FewFreeIons {
+        /// The number of free ions.
+        free: f64,
+        /// The fewest that would do.
+        needed: f64,
+    },
+    /// The bins along z hide the middle of a slit.
+    #[error("the profile has under eight bins across the slit: lower its bin width")]
+    FewSlices,
+    /// The Poisson–Boltzmann equation could not be solved.
+    #[error("the Poisson–Boltzmann equation did not converge: the walls' charge may be extreme")]
+    NoMeanField,
 }
 
 /// A reason to doubt a result that was still given. The message says what to change.
@@ -332,6 +371,44 @@ pub enum Warning {
         /// Its error.
         error: f64,
     },
+    /// The merged chains differ by more than their errors. The error given allows for that.
+    #[non_exhaustive]
+    ChainsDisagree {
+        /// What they differ on.
+        quantity: String,
+        /// Their scatter over what their own errors allow.
+        factor: f64,
+    },
+    /// A chain was merged with a copy of itself, and counts once.
+    SameChain,
+    /// Ions stay with the wall of a slit that they have found.
+    #[non_exhaustive]
+    StaysOnOneSide {
+        /// Their species.
+        species: String,
+        /// Whether equal walls hold equal numbers of them, as they must in equilibrium.
+        is_even: bool,
+    },
+    /// A period is so short that the images of an ion change the result.
+    #[non_exhaustive]
+    TooNarrow {
+        /// The shortest period, in Å.
+        period: f64,
+        /// About the shortest that would do, in Å.
+        needed: f64,
+    },
+    /// Test ions do not reach the states that the ions of the chain are in, or the reverse.
+    #[non_exhaustive]
+    InsertionsMiss {
+        /// Their species.
+        species: String,
+        /// The mean energy of a test ion, weighted by its Boltzmann factor, in kT.
+        test: f64,
+        /// That of an ion of the chain, in kT.
+        real: f64,
+    },
+    /// The test ions were begun under format version 3, which did not place them near partners.
+    UniformInsertions,
 }
 
 impl fmt::Display for Warning {
@@ -357,16 +434,18 @@ impl fmt::Display for Warning {
             ),
             Self::HardlyMoves { species, distance, journeys, needed } => write!(
                 f,
-                "{species} hardly moves (an ion has covered {distance:.1} Å, half its spacing, \
-                 {journeys:.1} times, and {needed} are needed), so the results depend on the start \
-                 by more than their errors: run for longer, or check its step"
+                "{species} hardly moves (an ion has covered {} Å, half its spacing, \
+                 {} times, and {needed} are needed), so the results depend on the start \
+                 by more than their errors: run for longer, or check its step",
+                Digits(*distance, 3),
+                Digits(*journeys, 2)
             ),
             Self::PairsUnsampled { species: [a, b], bound, needed } => write!(
                 f,
-                "{a} and {b} should form ion pairs (about {:.2}% bound), which ordinary moves need \
+                "{a} and {b} should form ion pairs (about {}% bound), which ordinary moves need \
                  some {needed:.0e} sweeps to sample, so the results may be off by more than their \
                  errors: turn on association moves",
-                100.0 * bound
+                Digits(100.0 * bound, 2)
             ),
             Self::PressuresDisagree { significance } => write!(
                 f,
@@ -387,6 +466,43 @@ impl fmt::Display for Warning {
                 f,
                 "k² / (κ² S_zz) tends to {limit:.3} ± {error:.3}, not to 1, so long waves of charge are \
                  not in equilibrium: warm up and run for longer, with association moves if ions pair up"
+            ),
+            Self::ChainsDisagree { quantity, factor } => write!(
+                f,
+                "the chains disagree on {quantity} (they scatter {} times as much as their own errors \
+                 allow), so they have not forgotten their starts. The error allows for that scatter, \
+                 but the value may still be off: warm up and run for longer, with jumps or association \
+                 moves if ions stay bound",
+                if *factor < 1e3 { Digits(*factor, 2).to_string() } else { "over 1000".into() }
+            ),
+            Self::SameChain => f.write_str(
+                "a chain was merged with a copy of itself, which would shrink the errors falsely, so \
+                 it counts only once: give each chain its own replica index or seed",
+            ),
+            Self::StaysOnOneSide { species, .. } => write!(
+                f,
+                "{species} seldom or never crosses the gap, so each wall keeps the ions that it \
+                 happened to get, and the potentials and the pressure may be off by far more than \
+                 their errors: turn on jumps, or run for longer with them"
+            ),
+            Self::TooNarrow { period, needed } => write!(
+                f,
+                "a period of {} Å is too narrow, so each ion's own images change the results, and \
+                 may even turn a repulsion into an attraction: widen it to {} Å or more, with more ions",
+                Digits(*period, 4),
+                Digits(*needed, 2)
+            ),
+            Self::InsertionsMiss { species, test, real } => write!(
+                f,
+                "test ions of {species} have a mean energy of {} kT, and its real ions {} kT, so they \
+                 are not in the same states and its ln γ may be off by more than its error: if ions \
+                 cluster, turn on association moves, insert more, and run for longer",
+                Digits(*test, 3),
+                Digits(*real, 3)
+            ),
+            Self::UniformInsertions => f.write_str(
+                "an earlier version began this run, and placed no test ions where they would pair up, \
+                 so ln γ may be too high by far more than its error: run it anew",
             ),
         }
     }

@@ -6,7 +6,8 @@
 //! replica. Species are indices into [`System::species`].
 //!
 //! An error bar cannot show what a chain has never visited. [`Mobility`] and [`Pairing`] check for
-//! the two usual causes: a species that stays put, and ion pairs that never form.
+//! two usual causes: a species that stays put, and ion pairs that never form. The surest check is a
+//! second replica: the results of a merge compare its chains, and warn if they disagree.
 //!
 //! Bad input is an [`AnalysisError`]. A result that the data cannot support is [`Unavailable`],
 //! which says what to change and leaves the other results intact.
@@ -46,7 +47,9 @@
 mod activity;
 mod bins;
 mod bulk;
+mod digits;
 mod error;
+mod finite_size;
 mod pairs;
 mod profile;
 mod sampling;
@@ -59,6 +62,7 @@ mod system;
 pub use activity::{Activity, Insertions};
 pub use bulk::Bulk;
 pub use error::{AnalysisError, Unavailable, Warning};
+pub use finite_size::FiniteSize;
 pub use pairs::correlations::Correlations;
 pub use pairs::histogram::{PairHistogram, PairHistogramBuilder};
 pub use profile::{DensityProfile, Origin};
@@ -67,6 +71,7 @@ pub use sampling::pairing::Pairing;
 pub use screening::oscillation::Oscillation;
 pub use screening::windows::{Tail, Windows};
 pub use screening::{Screening, TailFit};
+pub use slit::mean_field::PoissonBoltzmann;
 pub use slit::pressure::{Pressure, SlitPressure};
 pub use statistics::estimate::{Estimate, Fitted, Point};
 pub use statistics::series::{Series, SeriesSummary};

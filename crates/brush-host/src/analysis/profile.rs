@@ -6,7 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::bins::Bins;
 use super::error::{AnalysisError, Unavailable, Warning};
 use super::slit::Layering;
-use super::statistics::blocks::{MAX_COUNTS, SampleBlock, SampleBlocks, too_short};
+use super::slit::crossing::{self, Side};
+use super::slit::period::Period;
+use super::statistics::blocks::{MAX_COUNTS, MIN_BLOCKS, SampleBlock, SampleBlocks, too_short};
+use super::statistics::doubts::Doubts;
 use super::statistics::estimate::{Estimate, Jackknife, Point};
 use crate::System;
 use crate::engine::Engine;
@@ -15,6 +18,9 @@ use crate::stored::{stored_as, v1, v3};
 
 /// Along z, an ion's place in its bin is known to one part in so many.
 const TICKS: u32 = 1 << 14;
+
+/// For each species, its density at the mid-plane from a span and from twice that, in Å⁻³.
+type MidplaneFits = Jackknife<Vec<[f64; 2]>>;
 
 /// What the distances of a [`DensityProfile`] are measured from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -235,6 +241,11 @@ impl DensityProfile {
         Ok(())
     }
 
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.blocks.copy_warning()
+    }
+
     /// The number density of one species, in Å⁻³.
     ///
     /// # Panics
@@ -289,13 +300,105 @@ impl DensityProfile {
         Ok([at(0)?, at(1)?])
     }
 
-    /// Reasons to doubt the errors of the curves.
-    pub fn warnings(&self) -> Vec<Warning> {
-        let is_slow = |all: Jackknife<Vec<f64>>| {
-            (0..2).any(|wall| all.is_slow(|all| all[self.bins.len + wall]))
+    /// The density of each species at a slit's mid-plane, in Å⁻³. If the slit is wide, that is the
+    /// density of the bulk salt with which it is in equilibrium.
+    ///
+    /// It comes from a parabola through the middle quarter of the slit. Its error includes what the
+    /// next term may do, as the middle half shows it.
+    ///
+    /// # Errors
+    ///
+    /// As for [`potential`](Self::potential), or if there are under eight bins.
+    pub fn midplane_densities(&self) -> Result<Vec<Estimate>, Unavailable> {
+        let (fits, span) = self.midplane_fits()?;
+        let one_ion = 1.0 / (self.system.container().area() * 2.0 * span * self.samples() as f64);
+        let density = |species: usize| {
+            let Estimate { mean, error } =
+                fits.estimate(|all| all[species][0]).ok_or(Unavailable::Noise)?;
+            let floor = if self.system.counts()[species] > 0 { one_ion } else { 0.0 };
+            // That term grows as the fourth power of the span.
+            let bias = (fits.whole[species][1] - mean) / 15.0;
+            Ok(Estimate { mean: mean.max(0.0), error: error.max(floor) }.widened(bias))
         };
-        let walls = || self.potentials().is_ok_and(is_slow).then(|| too_short(self.samples()));
-        Vec::from_iter(self.mean_counts().ok().and_then(|(_, warning)| warning).or_else(walls))
+        (0..self.system.kinds()).map(density).collect()
+    }
+
+    /// Reasons to doubt the curves. Across a slit they cover the potentials and the mid-plane too,
+    /// and begin with [`crossing_warnings`](Self::crossing_warnings).
+    pub fn warnings(&self) -> Vec<Warning> {
+        let Ok((counts, warning)) = self.mean_counts() else { return Vec::new() };
+        let (mut doubts, system) = (Doubts::default(), &self.system);
+        let all_bins = 0..system.kinds() * self.bins.len;
+        doubts.compare("the density profiles", &counts, all_bins, |counts, bin| counts[bin]);
+        if let Ok(potentials) = self.potentials() {
+            for (wall, name) in [(self.bins.len, "lower"), (self.bins.len + 1, "upper")] {
+                doubts.judge(
+                    format_args!("the potential of the {name} wall"),
+                    &potentials,
+                    |all| all[wall],
+                );
+            }
+        }
+        for (fits, species) in self
+            .midplane_fits()
+            .iter()
+            .flat_map(|(fits, _)| system.present().map(move |i| (fits, i)))
+        {
+            let quantity =
+                format!("the concentration of {} at the mid-plane", system.name(species));
+            doubts.compare(quantity, fits, 0..1, |all, _| all[species][0]);
+        }
+        let narrow = self.is_across_slit().then(|| Period::of(system).doubt_of_profiles());
+        let short = warning.or(doubts.is_slow.then(|| too_short(self.samples())));
+        let first = self.crossing_warnings().into_iter().chain(self.copy_warning());
+        first.chain(doubts.disagreements).chain(narrow.flatten()).chain(short).collect()
+    }
+
+    /// A [`Warning::StaysOnOneSide`] for each species that seldom crosses a slit, if this is a profile
+    /// across one. Two bins are enough to tell.
+    pub fn crossing_warnings(&self) -> Vec<Warning> {
+        // A run this short is warned of in any case.
+        if !self.is_across_slit() || self.samples() < MIN_BLOCKS as u64 {
+            return Vec::new();
+        }
+        let doubt = |species: usize| {
+            let (half, end) = (self.bins.len / 2, (species + 1) * self.bins.len);
+            let sum = |block: &SampleBlock| block.counts[end - half..end].iter().sum::<u64>();
+            let mean = |block: &SampleBlock| sum(block) as f64 / block.samples as f64;
+            let means = Vec::from_iter(self.blocks.iter().map(mean));
+            let changes =
+                means.windows(2).filter(|pair| pair[1].fract() != 0.0 || pair[0] != pair[1]);
+            let changing = changes.count() as f64 / (means.len() - 1) as f64;
+            let (mean, _) = self.blocks.jackknife(0, |block| vec![mean(block)]);
+            crossing::doubt(&self.system, species, &Side { mean: mean.map(|all| all[0]), changing })
+        };
+        self.system.present().filter_map(doubt).collect()
+    }
+
+    /// With half the shorter span, in Å.
+    fn midplane_fits(&self) -> Result<(MidplaneFits, f64), Unavailable> {
+        let (bins, half) = (self.bins, self.bins.len / 2);
+        if !self.is_across_slit() {
+            return Err(Unavailable::NoSlit);
+        } else if half < 4 {
+            return Err(Unavailable::FewSlices);
+        }
+        // A straight line in the mean of z² over each of so many pairs of bins.
+        let fit = |counts: &[f64], pairs: usize| {
+            let square = |pair: usize| (pair * (pair + 1)) as f64 + 1.0 / 3.0;
+            let mean = (0..pairs).map(square).sum::<f64>() / pairs as f64;
+            let spread: f64 = (0..pairs).map(|pair| (square(pair) - mean).powi(2)).sum();
+            let weight = |pair| 1.0 / pairs as f64 - mean * (square(pair) - mean) / spread;
+            let ions = (0..pairs)
+                .map(|pair| weight(pair) * (counts[half + pair] + counts[half - 1 - pair]));
+            ions.sum::<f64>() / (2.0 * bins.width * self.system.container().area())
+        };
+        let pairs = (half / 4).max(2);
+        let fits = self.mean_counts()?.0.map(|counts| {
+            let tables = counts.chunks(bins.len).take(self.system.kinds());
+            tables.map(|counts| [pairs, 2 * pairs].map(|pairs| fit(counts, pairs))).collect()
+        });
+        Ok((fits, pairs as f64 * bins.width))
     }
 
     fn is_across_slit(&self) -> bool {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{AnalysisError, Unavailable, Warning};
 use super::statistics::blocks::{MAX_COUNTS, SampleBlock, SumBlocks};
+use super::statistics::doubts::Doubts;
 use super::statistics::estimate::{Fitted, Jackknife, Point};
 use crate::engine::Engine;
 use crate::ewald::{Cache, Spectrum};
@@ -66,7 +67,7 @@ pub struct Structure {
     /// The wave number of each shell, and its vectors.
     shells: Vec<(f64, usize)>,
     partials: Jackknife<Vec<f64>>,
-    warning: Option<Warning>,
+    warnings: Vec<Warning>,
 }
 
 /// The place of two species among the pairs.
@@ -148,6 +149,11 @@ impl StructureFactors {
         Ok(())
     }
 
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.blocks.copy_warning()
+    }
+
     /// The curves.
     ///
     /// # Errors
@@ -166,7 +172,7 @@ impl StructureFactors {
             system: self.system.clone(),
             shells: self.spectrum().shells.clone(),
             partials,
-            warning,
+            warnings: self.copy_warning().into_iter().chain(warning).collect(),
         })
     }
 
@@ -217,6 +223,14 @@ impl Structure {
     /// If there are no charges or there is no uniform bulk, or if the cell has under three shells of
     /// long waves within `k_max`.
     pub fn stillinger_lovett(&self) -> Result<Fitted, Unavailable> {
+        let (limits, wider) = self.limits()?;
+        let found = limits.estimate(|&limit| limit).ok_or(Unavailable::Noise)?;
+        // The bias grows as the fourth power of the range.
+        Ok(found.with_window_error((wider - found.mean).abs() / (1.4_f64.powi(4) - 1.0)))
+    }
+
+    /// That limit, and the one from a range 1.4 times as long.
+    fn limits(&self) -> Result<(Jackknife<f64>, f64), Unavailable> {
         let system = &self.system;
         let debye_length = system.debye_length().ok_or(Unavailable::NoSalt)?;
         if !system.is_uniform() {
@@ -241,11 +255,8 @@ impl Structure {
             let [one, x, xx, y, xy] = sums;
             (y * xx - x * xy) / (one * xx - x * x)
         };
-        let found =
-            self.partials.estimate(|all| limit(all, within(end))).ok_or(Unavailable::Noise)?;
-        // The bias grows as the fourth power of the range.
         let wider = limit(&self.partials.whole, within(1.4 * end));
-        Ok(found.with_window_error((wider - found.mean).abs() / (1.4_f64.powi(4) - 1.0)))
+        Ok((self.partials.map(|all| limit(all, within(end))), wider))
     }
 
     /// Reasons to doubt the errors, or the run.
@@ -256,7 +267,12 @@ impl Structure {
             .filter(|found| (found.mean - 1.0).abs() > APART * found.error);
         let broken =
             limit.map(|found| Warning::SumRuleBroken { limit: found.mean, error: found.error });
-        self.warning.iter().cloned().chain(broken).collect()
+        let (mut doubts, all) = (Doubts::default(), &self.partials);
+        doubts.compare("S(k)", all, 0..all.whole.len(), |partials, index| partials[index]);
+        if let Ok((limits, _)) = self.limits() {
+            doubts.compare("the Stillinger–Lovett limit", &limits, 0..1, |&limit, _| limit);
+        }
+        doubts.disagreements.into_iter().chain(self.warnings.clone()).chain(broken).collect()
     }
 
     fn curve(&self, value: impl Fn(&[f64], usize) -> f64) -> Vec<Point> {

@@ -38,6 +38,10 @@ impl System {
         i * kinds + j
     }
 
+    pub(super) fn name(&self, species: usize) -> &str {
+        self.species()[species].name()
+    }
+
     pub(super) fn valence(&self, species: usize) -> f64 {
         self.species()[species].valence()
     }
@@ -54,6 +58,25 @@ impl System {
     pub(super) fn is_salt(&self) -> bool {
         let has = |sign: f64| self.present().any(|i| sign * self.valence(i) > 0.0);
         has(1.0) && has(-1.0)
+    }
+
+    /// Checks that the ions are a uniform fluid away from any wall.
+    pub(super) fn require_bulk(&self) -> Result<(), Unavailable> {
+        if !self.is_uniform() {
+            Err(Unavailable::Inhomogeneous)
+        } else if self.container().surface_charge().is_some_and(|walls| walls != [0.0; 2]) {
+            Err(Unavailable::ChargedWalls)
+        } else if self.debye_length().is_some() && !self.is_salt() {
+            Err(Unavailable::NoSalt)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// By how much two ions attract each other at contact, in kT.
+    pub(super) fn binding(&self, i: usize, j: usize) -> f64 {
+        let length = -self.bjerrum_length() * self.valence(i) * self.valence(j);
+        if length > 0.0 { length / self.contact(i, j) } else { 0.0 }
     }
 
     /// Σ N q², in e².

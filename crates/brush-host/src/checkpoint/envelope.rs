@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::CheckpointErrorKind::{self, Damaged};
 
 const MAGIC: &[u8; 8] = b"BRUSHCKP";
-pub(super) const VERSION: u32 = 3;
+pub(super) const VERSION: u32 = 4;
 const LENGTH_AT: usize = MAGIC.len() + size_of::<u32>();
 const HEADER: usize = LENGTH_AT + size_of::<u64>();
 

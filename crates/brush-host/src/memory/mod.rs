@@ -30,7 +30,7 @@ const PER_ION: u64 = 240;
 /// sums take as much.
 const PER_ION_IF_THIN: u64 = 328;
 
-/// Bytes per ion that association moves add: their outcomes, and the state to go back to.
+/// Bytes per ion that association moves or jumps add: their outcomes, and the state to go back to.
 const ASSOCIATION_PER_ION: u64 = 56;
 
 /// Bytes per ion that one thread frees and another cannot reuse.
@@ -80,9 +80,17 @@ impl Need {
     }
 
     /// The same, with or without [association moves](SimulationBuilder::association).
+    /// [Jumps](SimulationBuilder::jumps) count as those do, and the two together take no more.
     pub fn of_chain(system: &System, association: bool) -> Self {
         let ions = if association { system.ion_count() as u64 } else { 0 };
-        Self::of(system).and("their association moves", ions * ASSOCIATION_PER_ION)
+        Self::of(system).and("their further moves", ions * ASSOCIATION_PER_ION)
+    }
+
+    /// The need of so many chains like this one, which one process holds at once.
+    pub fn of_each(self, chains: u64) -> Self {
+        let what = if chains > 1 { format!("{chains} chains of {}", self.what) } else { self.what };
+        let [bytes, stranded] = [self.bytes, self.stranded].map(|own| own.saturating_mul(chains));
+        Self { what, bytes, stranded, ..self }
     }
 
     /// Adds so many bytes. The error names them if they are a tenth of the whole or more.

@@ -87,7 +87,7 @@ pub(super) struct Partners {
 }
 
 impl Partners {
-    /// The partners of `species`, unless it has no ions or nothing attracts them.
+    /// The partners of `species`, unless nothing attracts it.
     pub fn of(system: &System, species: usize, positions: &[[f32; 3]]) -> Option<Self> {
         let (ion, container) = (&system.species()[species], system.container());
         let attracts = |valence: f64| ion.valence() * valence < 0.0;
@@ -98,7 +98,7 @@ impl Partners {
         let fixed = system.fixed_charges().filter(|fixed| attracts(fixed.valence));
         let count = mobile().map(|(index, _)| system.counts()[index]).sum::<usize>()
             + fixed.clone().count();
-        if count == 0 || system.counts()[species] == 0 {
+        if count == 0 {
             return None;
         }
 
@@ -159,8 +159,14 @@ impl Partners {
         self.container.uniform_point([first, second, third])
     }
 
-    /// Twice the density of trials at a point inside the wall, in Å⁻³.
-    fn density(&self, point: [f64; 3]) -> f64 {
+    /// A point in the shell of a random partner, from four uniform numbers between 0 and 1.
+    pub fn draw_in_shell(&self, [choice, first, second, third]: [f64; 4]) -> [f64; 3] {
+        self.draw([0.5 * choice, first, second, third])
+    }
+
+    /// Twice the density of trials at a point inside the wall, in Å⁻³: that of uniform points, and
+    /// that of points in shells.
+    pub fn density(&self, point: [f64; 3]) -> f64 {
         let (periods, mut in_shells) = (self.container.periods(), 0.0);
         for group in &self.groups {
             periods.images(point, group.reach, |image| in_shells += group.density(image));

@@ -16,8 +16,8 @@ use crate::{Backend, Error, InstructionSet, Summation, System, start};
 
 /// Sets up a [`Simulation`].
 ///
-/// The seed, the replica, the start, the steps and the association moves choose the chain. The back
-/// end, the threads, the instruction set and the summation change only how fast it runs.
+/// The seed, the replica, the start, the steps, the association moves and the jumps choose the chain.
+/// The back end, the threads, the instruction set and the summation change only how fast it runs.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct SimulationBuilder {
@@ -26,6 +26,7 @@ pub struct SimulationBuilder {
     positions: Option<Vec<Point3<f32>>>,
     steps: Option<Vec<f64>>,
     association: Option<bool>,
+    jumps: Option<bool>,
     resume: Option<State>,
     settings: Settings,
 }
@@ -41,6 +42,7 @@ impl SimulationBuilder {
             positions: None,
             steps: None,
             association: None,
+            jumps: None,
             resume: None,
             settings: Settings::default(),
         }
@@ -87,6 +89,19 @@ impl SimulationBuilder {
     /// [`Pairing`](crate::analysis::Pairing) tells whether a run can do without.
     pub fn association(mut self, association: bool) -> Self {
         self.association = Some(association);
+        self
+    }
+
+    /// Ends each sweep with a trial for every ion that reaches across the container: in a slit to
+    /// the other wall, and elsewhere to a random place. They are off by default, and a resumed chain
+    /// keeps its own choice unless this is called.
+    ///
+    /// Ions that are strongly bound to a slit's walls need them, since the tuned step then never
+    /// crosses the gap. They change the chain but not its equilibrium.
+    /// [`DensityProfile::warnings`](crate::analysis::DensityProfile::warnings) tells whether a run can
+    /// do without.
+    pub fn jumps(mut self, jumps: bool) -> Self {
+        self.jumps = Some(jumps);
         self
     }
 
@@ -155,8 +170,11 @@ impl SimulationBuilder {
     /// for is not available, or the sweeps would not fit in [memory](crate::memory).
     pub fn build(self) -> Result<Simulation, Error> {
         let system = self.system;
-        let resumed = self.resume.as_ref().is_some_and(|state| state.association.is_some());
-        let engine = self.settings.engine(&system, self.association.unwrap_or(resumed))?;
+        let resumed = self.resume.as_ref();
+        let association =
+            self.association.unwrap_or(resumed.is_some_and(|s| s.association.is_some()));
+        let jumps = self.jumps.unwrap_or(resumed.is_some_and(|state| state.jumps.is_some()));
+        let engine = self.settings.engine(&system, association || jumps)?;
         let fresh = self.resume.is_none();
         let mut state = self.resume.unwrap_or_else(|| State {
             key: self.key,
@@ -166,13 +184,17 @@ impl SimulationBuilder {
             steps: self.steps.map_or_else(|| Steps::tuned(&system), Steps::fixed),
             tallies: vec![Tally::default(); system.species().len()],
             association: None,
+            jumps: None,
             decisions: Decisions::default(),
             running_energy: None,
             charges: None,
         });
         state.adopt(&system)?;
-        if let Some(wanted) = self.association.filter(|&on| on != state.association.is_some()) {
-            state.association = wanted.then(|| vec![Tally::default(); system.species().len()]);
+        for (wanted, tallies) in [(association, &mut state.association), (jumps, &mut state.jumps)]
+        {
+            if wanted != tallies.is_some() {
+                *tallies = wanted.then(|| vec![Tally::default(); system.species().len()]);
+            }
         }
         let placed = fresh && self.positions.is_none();
         if fresh {

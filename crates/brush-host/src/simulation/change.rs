@@ -106,7 +106,7 @@ impl Simulation {
         } else {
             let engine = match is_alike {
                 true => old.engine.clone(),
-                false => old.settings.engine(&system, state.association.is_some())?,
+                false => old.settings.engine(&system, state.has_further_passes())?,
             };
             let chain = (&system, &state, &self_energies[..]);
             Some(Executor::open(old.settings.clone(), engine, chain, is_alike.then_some(old))?)

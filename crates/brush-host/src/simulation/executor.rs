@@ -31,8 +31,8 @@ pub(super) struct Settings {
 
 impl Settings {
     /// The threads for a chain, if that fits in memory.
-    pub fn engine(&self, system: &System, association: bool) -> Result<Arc<Engine>, Error> {
-        let threads = Need::of_chain(system, association).threads(self.threads)?;
+    pub fn engine(&self, system: &System, has_further_passes: bool) -> Result<Arc<Engine>, Error> {
+        let threads = Need::of_chain(system, has_further_passes).threads(self.threads)?;
         let (set, pool) = (self.instruction_set, self.pool.as_ref());
         Engine::with_pool(set, threads, system.ion_count(), pool).map(Arc::new)
     }

@@ -3,69 +3,141 @@
 use std::sync::Arc;
 
 use super::Simulation;
+use super::association::Partners;
 use crate::ewald::{Plan, Probe, Sum};
-use crate::geometry::widen;
+use crate::geometry::{POINT, widen};
 use crate::{Bounded, Error};
 
-impl Simulation {
+/// A test ion that has found room.
+pub(crate) struct TestIon {
+    pub species: usize,
+    /// In kT.
+    pub energy: Bounded,
+    /// What it counts for: the density of uniform places over that of all places, where it stands.
+    pub share: f64,
+}
+
+/// Test ions in one configuration.
+pub(crate) struct Inserter<'a> {
+    simulation: &'a Simulation,
+    sum: Sum,
+}
+
+impl<'a> Inserter<'a> {
+    pub fn new(simulation: &'a Simulation, plan: &Arc<Plan>) -> Self {
+        let charges =
+            simulation.system.charges(simulation.state.positions.iter().copied().map(widen));
+        Self { simulation, sum: Sum::new(simulation.engine(), plan, charges) }
+    }
+
     /// Uniform in the cell, and new after every sweep.
-    fn places(&self) -> impl Iterator<Item = [f32; 3]> {
-        let (state, container) = (&self.state, self.system.container());
-        let mut stream = state.key.insertions(state.warm_up_sweeps + state.sweeps);
+    fn places(&self) -> impl Iterator<Item = [f32; 3]> + use<> {
+        let (state, container) = (&self.simulation.state, self.simulation.system.container());
+        let mut stream = state.key.insertions(state.next_sweep());
         std::iter::repeat_with(move || {
             let along = |half: f64| half * (2.0 * stream.uniform() - 1.0);
             container.periods().position(container.half_extent().map(along))
         })
     }
 
-    /// Gives `each` the species and the energy in kT of every test ion that finds room, out of `count`
-    /// for each species. All species try the same places, so much of the noise cancels from a salt's mean.
-    pub(crate) fn insert(
-        &self,
-        plan: &Arc<Plan>,
+    /// Gives `each` every test ion that finds room, out of `count` uniform ones for each species. All
+    /// species try the same places, so much of the noise cancels from a salt's mean. A species that
+    /// `pairs` tries as many again, where association moves would put it.
+    pub fn insert(
+        &mut self,
         count: usize,
-        each: &mut dyn FnMut(usize, Bounded),
+        pairs: impl Fn(usize) -> bool,
+        each: &mut dyn FnMut(TestIon),
     ) -> Result<(), Error> {
-        let (system, state, engine) = (&self.system, &self.state, self.engine());
-        let images = system.self_potential();
-        let mut sum =
-            Sum::new(engine, plan, system.charges(state.positions.iter().copied().map(widen)));
-        let mut places = self.places().take(count);
-        loop {
-            let points = Vec::from_iter(places.by_ref().take(Plan::AT_A_TIME));
-            if points.is_empty() {
-                return Ok(());
+        let Simulation { system, state, .. } = self.simulation;
+        let partners = |species| {
+            pairs(species).then(|| Partners::of(system, species, &state.positions)).flatten()
+        };
+        let partners = Vec::from_iter((0..system.species().len()).map(partners));
+        let mut give = |species: usize, points: &[[f32; 3]], met: &[Option<(Bounded, f64)>]| {
+            let (valence, images) = (system.species()[species].valence(), system.self_potential());
+            for (&point, met) in points.iter().zip(met) {
+                let Some((mobile, fixed)) = *met else { continue };
+                let Some(own) =
+                    system.self_energy(species, point, fixed + 0.5 * valence * images)?
+                else {
+                    continue;
+                };
+                let energy = mobile.scaled(system.bjerrum_length() * valence) + Bounded::exact(own);
+                let crowding =
+                    |near: &Partners| near.density(widen(point)) * system.container().volume();
+                each(TestIon {
+                    species,
+                    energy,
+                    share: partners[species].as_ref().map_or(1.0, crowding).recip(),
+                });
             }
-            let mut last: Option<(f64, _, _)> = None;
+            Ok::<_, Error>(())
+        };
+        let batches =
+            || (0..count).step_by(Plan::AT_A_TIME).map(|done| Plan::AT_A_TIME.min(count - done));
+
+        let mut places = self.places();
+        for size in batches() {
+            let (points, mut last) = (Vec::from_iter(places.by_ref().take(size)), None);
             for (species, ion) in system.species().iter().enumerate() {
                 // Species of one size in a row share their readings.
-                last.take_if(|(radius, ..)| *radius != ion.radius());
-                let (_, mobile, fixed) = last.get_or_insert_with(|| {
-                    let probes = Vec::from_iter(
-                        points.iter().map(|&at| Probe::hard(widen(at), ion.radius())),
-                    );
-                    let fixed = match system.fixed_ions() {
-                        [] => vec![Some(0.0); points.len()],
-                        _ => system.fixed_lattice(&points, ion.radius()),
-                    };
-                    (ion.radius(), sum.brush(engine, &probes), fixed)
-                });
-                let coupling = system.bjerrum_length() * ion.valence();
-                for ((&point, mobile), fixed) in points.iter().zip(&*mobile).zip(&*fixed) {
-                    let Some((mobile, fixed)) = mobile.zip(*fixed) else { continue };
-                    let own =
-                        system.self_energy(species, point, fixed + 0.5 * ion.valence() * images)?;
-                    own.into_iter().for_each(|own| {
-                        each(species, mobile.scaled(coupling) + Bounded::exact(own))
-                    });
-                }
+                last.take_if(|(radius, _)| *radius != ion.radius());
+                let (_, met) =
+                    last.get_or_insert_with(|| (ion.radius(), self.meet(&points, ion.radius())));
+                give(species, &points, met)?;
             }
         }
+        for (species, partners) in partners.iter().enumerate() {
+            let Some(partners) = partners else { continue };
+            let mut stream = state.key.insertions_near_partners(state.next_sweep(), species);
+            for size in batches() {
+                let draw = |_| partners.draw_in_shell([(); 4].map(|()| stream.uniform()));
+                let points =
+                    (0..size).map(draw).map(|point| system.container().periods().position(point));
+                let points = Vec::from_iter(points);
+                give(species, &points, &self.meet(&points, system.species()[species].radius()))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The potentials of the mobile and of the fixed ions at each point, in e/Å, if a sphere fits there.
+    fn meet(&mut self, points: &[[f32; 3]], radius: f64) -> Vec<Option<(Bounded, f64)>> {
+        let system = &self.simulation.system;
+        let probes = Vec::from_iter(points.iter().map(|&at| Probe::hard(widen(at), radius)));
+        let fixed = match system.fixed_ions() {
+            [] => vec![Some(0.0); points.len()],
+            _ => system.fixed_lattice(points, radius),
+        };
+        let mobile = self.sum.brush(self.simulation.engine(), &probes);
+        mobile.into_iter().zip(fixed).map(|(mobile, fixed)| mobile.zip(fixed)).collect()
+    }
+
+    /// The mean energy in kT that a real ion of a species has, as a test ion in its place would. It is
+    /// taken over at most `count` ions, others after each sweep, and is zero if there are none.
+    pub fn real_energy(&self, species: usize, count: usize) -> f64 {
+        let Simulation { system, state, self_energies, .. } = self.simulation;
+        let (all, valence) = (system.ions_of(species), system.species()[species].valence());
+        let count = count.min(all.len());
+        let first = (state.next_sweep() % all.len().max(1) as u64) as usize * count;
+        let ions =
+            Vec::from_iter((first..first + count).map(|index| all.start + index % all.len()));
+        let probes =
+            Vec::from_iter(ions.iter().map(|&ion| Probe::new(widen(state.positions[ion]), POINT)));
+        let readings = self.sum.read(self.simulation.engine(), 0, &probes).into_iter().flatten();
+        // A reading holds all of the potential of the ion's own images, and its energy only half.
+        let own = 0.5 * valence * system.self_potential();
+        let energies = readings.zip(ions).map(|(reading, ion)| {
+            system.bjerrum_length() * valence * (reading.potential.value - own) + self_energies[ion]
+        });
+        energies.sum::<f64>() / count.max(1) as f64
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::Inserter;
     use crate::backend::cpu::testing::assert_within;
     use crate::{Bounded, FixedIon, Point3, Shape, Simulation, Species, System};
 
@@ -83,8 +155,9 @@ mod tests {
             (system.insertion_plan(1500, 5e-4), Simulation::builder(system).build().unwrap());
         chain.run(10).unwrap();
         let mut found = [const { Vec::new() }; 3];
-        chain.insert(&plan, 2100, &mut |species, energy| found[species].push(energy)).unwrap();
-        let points = Vec::from_iter(chain.places().take(2100).map(Point3::from));
+        let mut inserter = Inserter::new(&chain, &plan);
+        inserter.insert(2100, |_| false, &mut |ion| found[ion.species].push(ion.energy)).unwrap();
+        let points = Vec::from_iter(inserter.places().take(2100).map(Point3::from));
         for (species, found) in found.into_iter().enumerate() {
             let mut exact = chain.test_ion_energies(species, &points, 0.0).unwrap();
             exact.retain(|energy| energy.value.is_finite());
@@ -96,5 +169,22 @@ mod tests {
             let worst = found.iter().zip(exact).map(error).fold(0.0, f64::max);
             assert!(worst < 1e-4, "{worst:e} kT would show in a long run");
         }
+    }
+
+    #[test]
+    fn the_energies_of_the_real_ions_add_up_to_that_of_the_cell() {
+        let system = System::builder()
+            .species(Species::new("Ca", 2.0, 2.0), 20)
+            .species(Species::new("Cl", -1.0, 2.0), 40)
+            .molarity(Shape::Periodic, 0.5);
+        let system = system.bjerrum_length(7.14).build().unwrap();
+        let (plan, images) = (system.insertion_plan(60, 5e-4), system.self_potential());
+        let mut chain = Simulation::builder(system).build().unwrap();
+        chain.run(10).unwrap();
+        let inserter = Inserter::new(&chain, &plan);
+        // Each pair is counted from both ends, and each ion's own images once.
+        let sum = 20.0 * inserter.real_energy(0, 99) + 40.0 * inserter.real_energy(1, 99);
+        let expected = 2.0 * chain.energy() - 0.5 * 7.14 * 120.0 * images;
+        assert!((sum - expected).abs() < 60.0 * 1e-3, "{sum} {expected}");
     }
 }

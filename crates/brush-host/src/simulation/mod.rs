@@ -6,6 +6,7 @@ mod change;
 mod energy;
 mod executor;
 mod insert;
+mod jumps;
 mod probe;
 mod propose;
 mod state;
@@ -24,15 +25,16 @@ use crate::{Bounded, Error, Move, Report, System};
 use association::Partners;
 pub use builder::SimulationBuilder;
 use executor::Executor;
+pub(crate) use insert::{Inserter, TestIon};
 use propose::{Draws, Proposal};
 pub use state::State;
 use steps::Tally;
 
 /// A Metropolis chain over the configurations of a [`System`].
 ///
-/// A sweep tries each ion once, in index order, and ends with the
-/// [association moves](SimulationBuilder::association) if there are any. The chain depends only on
-/// the total numbers of sweeps, not on how they are split between calls.
+/// A sweep tries each ion once, in index order, and ends with any
+/// [association moves](SimulationBuilder::association) and [jumps](SimulationBuilder::jumps). The chain
+/// depends only on the total numbers of sweeps, not on how they are split between calls.
 ///
 /// ```
 /// use std::ops::ControlFlow;
@@ -190,6 +192,11 @@ impl Simulation {
         self.state.association_acceptance()
     }
 
+    /// The same for [jumps](SimulationBuilder::jumps).
+    pub fn jump_acceptance(&self) -> Option<Vec<f64>> {
+        self.state.jump_acceptance()
+    }
+
     /// The edge of each species' trial cube, in Å.
     pub fn steps(&self) -> &[f64] {
         self.state.steps()
@@ -205,8 +212,8 @@ impl Simulation {
         self.state.warm_up_sweeps
     }
 
-    /// What became of each ion's trial in the last sweep, association moves apart. It is empty
-    /// before the first sweep, and after one that failed.
+    /// What became of each ion's trial in the last sweep, association moves and jumps apart. It is
+    /// empty before the first sweep, and after one that failed.
     pub fn last_moves(&self) -> &[Move] {
         &self.moves
     }
@@ -244,11 +251,12 @@ impl Simulation {
     fn sweep(&mut self, phase: Phase) -> Result<(), Error> {
         let index = self.state.next_sweep();
         self.propose_and_decide(index)?;
-        let associates = self.state.association.is_some();
-        let before = associates.then(|| (self.state.clone(), self.self_energies.clone()));
+        let has_more = self.state.has_further_passes();
+        let before = has_more.then(|| (self.state.clone(), self.self_energies.clone()));
         self.apply(phase);
         let Some(before) = before else { return Ok(()) };
-        self.associate(index).inspect_err(|_| (self.state, self.self_energies) = before)
+        let outcome = self.associate(index).and_then(|()| self.jump(index));
+        outcome.inspect_err(|_| (self.state, self.self_energies) = before)
     }
 
     fn propose_and_decide(&mut self, index: u64) -> Result<(), Error> {
@@ -290,26 +298,60 @@ impl Simulation {
         self.fresh_energy = OnceLock::new();
     }
 
-    /// One pass of association moves for each species that has partners.
+    /// If the chain makes association moves, one pass of them for each species that has partners.
     fn associate(&mut self, index: u64) -> Result<(), Error> {
-        let Self { system, state, self_energies, proposal, executor, .. } = self;
-        let (engine, decider) = (&executor.engine, &mut executor.opened.decider);
-        for species in 0..system.species().len() {
-            let Some(partners) = Partners::of(system, species, &state.positions) else { continue };
-            let stream = |ion| state.key.association(index, species, ion);
+        for species in 0..self.state.association.as_ref().map_or(0, Vec::len) {
+            let Self { system, state, self_energies, proposal, executor, .. } = self;
+            let partners = (system.counts()[species] > 0)
+                .then(|| Partners::of(system, species, &state.positions));
+            let Some(partners) = partners.flatten() else { continue };
             partners.propose(
                 proposal,
-                (engine, system, species),
+                (&executor.engine, system, species),
                 &state.positions,
                 self_energies,
-                stream,
+                |ion| state.key.association(index, species, ion),
             )?;
-            let mut moves = vec![Move::REJECTED; system.ion_count()];
-            decider.decide(&proposal.sweep(&state.positions), &mut moves, &mut || ())?;
-            let tally = accept(state, self_energies, (proposal, &moves), system.ions_of(species));
-            state.association.iter_mut().for_each(|tallies| tallies[species].add(tally));
-            state.add_changes(&moves);
+            self.finish_pass(species..species + 1, |state| &mut state.association)?;
         }
+        Ok(())
+    }
+
+    /// One pass of jumps, if the chain makes them.
+    fn jump(&mut self, index: u64) -> Result<(), Error> {
+        let Self { system, state, self_energies, proposal, executor, .. } = self;
+        if state.jumps.is_none() {
+            return Ok(());
+        }
+        let stream = |ion| state.key.jumps(index, ion);
+        jumps::propose(
+            proposal,
+            (&executor.engine, system),
+            &state.positions,
+            self_energies,
+            stream,
+        )?;
+        self.finish_pass(0..self.system.species().len(), |state| &mut state.jumps)
+    }
+
+    /// Decides and applies the proposal of a further pass, in which these `species` have trials.
+    fn finish_pass(
+        &mut self,
+        species: Range<usize>,
+        tallies: fn(&mut State) -> &mut Option<Vec<Tally>>,
+    ) -> Result<(), Error> {
+        let Self { system, state, self_energies, proposal, executor, .. } = self;
+        let mut moves = vec![Move::REJECTED; system.ion_count()];
+        executor.opened.decider.decide(
+            &proposal.sweep(&state.positions),
+            &mut moves,
+            &mut || (),
+        )?;
+        for species in species {
+            let tally = accept(state, self_energies, (proposal, &moves), system.ions_of(species));
+            tallies(state).iter_mut().for_each(|tallies| tallies[species].add(tally));
+        }
+        state.add_changes(&moves);
         Ok(())
     }
 }

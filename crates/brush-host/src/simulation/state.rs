@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::steps::{Steps, Tally};
 use crate::backend::Decisions;
 use crate::random::Key;
-use crate::stored::{each, stored_as, v1, v2};
+use crate::stored::{each, stored_as, v1, v2, v4};
 use crate::{Bounded, Error, Move, System};
 
 /// A snapshot of a [`Simulation`](crate::Simulation) between sweeps, without its [`System`].
@@ -25,6 +25,8 @@ pub struct State {
     pub(super) tallies: Vec<Tally>,
     /// The same for association moves; `None` if the chain makes none.
     pub(super) association: Option<Vec<Tally>>,
+    /// The same for jumps.
+    pub(super) jumps: Option<Vec<Tally>>,
     pub(super) decisions: Decisions,
     /// The pair energy in kT, where the back end's exact energy changes keep it up to date.
     pub(super) running_energy: Option<Bounded>,
@@ -92,6 +94,11 @@ impl State {
         Some(self.association.as_ref()?.iter().map(|tally| tally.acceptance()).collect())
     }
 
+    /// The same for jumps.
+    pub fn jump_acceptance(&self) -> Option<Vec<f64>> {
+        Some(self.jumps.as_ref()?.iter().map(|tally| tally.acceptance()).collect())
+    }
+
     /// How many trials each tier has settled, warm-up included.
     pub fn decisions(&self) -> Decisions {
         self.decisions
@@ -100,6 +107,11 @@ impl State {
     /// A state of version 1 does not say what its energy was summed for, but its checkpoint does.
     pub(crate) fn belongs_to(&mut self, system: &System) {
         self.charges.get_or_insert_with(|| Charges::of(system));
+    }
+
+    /// Whether association moves or jumps follow the ordinary trials of a sweep.
+    pub(super) fn has_further_passes(&self) -> bool {
+        self.association.is_some() || self.jumps.is_some()
     }
 
     /// The index that keys the next sweep's random numbers.
@@ -115,7 +127,7 @@ impl State {
     }
 
     pub(super) fn restart_tallies(&mut self) {
-        let all = self.association.iter_mut().chain([&mut self.tallies]);
+        let all = self.association.iter_mut().chain(&mut self.jumps).chain([&mut self.tallies]);
         all.flatten().for_each(|tally| *tally = Tally::default());
     }
 
@@ -131,7 +143,7 @@ impl State {
 
     fn check(&self, system: &System) -> Result<(), Error> {
         self.steps.check(system)?;
-        let mut tallies = self.association.iter().chain([&self.tallies]);
+        let mut tallies = self.association.iter().chain(&self.jumps).chain([&self.tallies]);
         let fault = if tallies.any(|tallies| tallies.len() != self.steps.sizes.len()) {
             "its acceptance counts do not match its steps"
         } else if self.warm_up_sweeps.max(self.sweeps) > 1 << 62 {
@@ -148,12 +160,12 @@ impl State {
 #[doc(hidden)]
 impl From<v2::State> for State {
     fn from(v2::State { first, later }: v2::State) -> Self {
-        let (tallies, hastens_rare_species, association, charges) = match later {
-            None => (first.tallies, false, None, None),
-            Some(v2::Later::Version2 { tallies, hastens_rare_species, association, charges }) => {
-                (tallies, hastens_rare_species, association, charges)
-            }
+        let (second, jumps) = match later {
+            None => (v2::Added { tallies: first.tallies, ..v2::Added::default() }, None),
+            Some(v4::Later::Version2(second)) => (second, None),
+            Some(v4::Later::Version4(second, v4::Added { jumps })) => (second, jumps),
         };
+        let v2::Added { tallies, hastens_rare_species, association, charges } = second;
         let v1::Steps { sizes, windows } = first.steps;
         Self {
             key: first.key.into(),
@@ -163,6 +175,7 @@ impl From<v2::State> for State {
             steps: Steps { sizes, windows: windows.map(each), hastens_rare_species },
             tallies: each(tallies),
             association: association.map(each),
+            jumps: jumps.map(each),
             decisions: first.decisions.into(),
             running_energy: first.running_energy.map(Into::into),
             charges: charges.map(Into::into),
@@ -183,12 +196,13 @@ impl From<State> for v2::State {
             decisions: state.decisions.into(),
             running_energy: state.running_energy.map(Into::into),
         };
-        let later = v2::Later::Version2 {
+        let second = v2::Added {
             tallies: each(state.tallies),
             hastens_rare_species,
             association: state.association.map(each),
             charges: state.charges.map(Into::into),
         };
-        Self { first, later: Some(later) }
+        let fourth = v4::Added { jumps: state.jumps.map(each) };
+        Self { first, later: Some(v4::Later::Version4(second, fourth)) }
     }
 }

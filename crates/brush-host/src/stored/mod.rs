@@ -11,6 +11,7 @@
 pub(crate) mod v1;
 pub(crate) mod v2;
 pub(crate) mod v3;
+pub(crate) mod v4;
 
 /// Converts both ways between a live type and a stored one with the same fields, of which those
 /// after `lists` are converted item by item. `live = stored` gives a first field two names. It is

@@ -8,6 +8,7 @@ use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::v1;
+use super::v4::Later;
 
 /// A state of any version: the fields of version 1, and then those of a later one.
 ///
@@ -21,14 +22,13 @@ pub(crate) struct State {
     pub later: Option<Later>,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Later {
-    Version2 {
-        tallies: Vec<v1::Tally>,
-        hastens_rare_species: bool,
-        association: Option<Vec<v1::Tally>>,
-        charges: Option<Charges>,
-    },
+/// To a state.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Added {
+    pub tallies: Vec<v1::Tally>,
+    pub hastens_rare_species: bool,
+    pub association: Option<Vec<v1::Tally>>,
+    pub charges: Option<Charges>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -26,10 +26,13 @@ accumulator! {
             self.0.sample_from(simulation, |own, now| own.sample_from(now))
         }
 
-        /// ln γ of each species and their mean, on the scale of concentration.
+        /// ln γ of each species and their mean, on the scale of concentration: in the bulk, and in
+        /// this cell.
         fn activity<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
             let found = self.0.read(py, |own| own.activity())?;
-            result(py, "Activity", &found, &found.warnings)
+            let mut keys = serde_json::json!(found);
+            keys["no_bulk"] = serde_json::json!(found.no_bulk.as_ref().map(ToString::to_string));
+            result(py, "Activity", &keys, &found.warnings)
         }
     }
 }

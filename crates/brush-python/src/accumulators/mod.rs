@@ -7,7 +7,7 @@ mod series;
 
 use std::fmt::Display;
 
-use brush_host::analysis::Point;
+use brush_host::analysis::{Point, Warning};
 use brush_host::{Error, Point3};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -84,11 +84,12 @@ impl<T: Clone + Send + Sync> Measuring<T> {
     }
 }
 
-/// Only one is locked at a time, so two threads may merge in opposite directions.
+/// `merge` gives the warning if it has met a copy. Only one is locked at a time, so two threads may
+/// merge in opposite directions.
 fn merge<T: Clone + Send + Sync, E: Into<Error>>(
     py: Python<'_>,
     [own, other]: [&Shared<Sums<T>>; 2],
-    merge: impl FnOnce(&mut T, &T) -> Result<(), E> + Send,
+    merge: impl FnOnce(&mut T, &T) -> Result<Option<Warning>, E> + Send,
 ) -> PyResult<()> {
     if std::ptr::eq(own, other) {
         return Err(PyValueError::new_err(
@@ -97,7 +98,7 @@ fn merge<T: Clone + Send + Sync, E: Into<Error>>(
         ));
     }
     let copy = other.with(py, |sums| Ok(sums.0.clone()))?;
-    own.with(py, |sums| merge(&mut sums.0, &copy).map_err(error))
+    warn(py, own.with(py, |sums| merge(&mut sums.0, &copy).map_err(error))?)
 }
 
 /// Declares a class around a [`Measuring`], with its own methods and those that all of them have.
@@ -117,9 +118,12 @@ macro_rules! accumulator {
                 self.0.system.clone()
             }
 
-            /// Adds the samples of an independent replica, which has the same settings.
+            /// Adds the samples of an independent replica, which has the same settings. The results
+            /// then compare the chains. A copy of the same chain counts once, with a warning.
             fn merge(&self, py: Python<'_>, other: &Self) -> PyResult<()> {
-                super::merge(py, [&self.0.sums, &other.0.sums], |own, other| own.merge(other))
+                super::merge(py, [&self.0.sums, &other.0.sums], |own, other| {
+                    own.merge(other).map(|()| own.copy_warning())
+                })
             }
 
             fn __reduce__<'py>(&self, py: Python<'py>) -> crate::pickle::Reduced<'py, (System, Vec<u8>)> {

@@ -53,6 +53,12 @@ accumulator! {
             let (walls, doubts) = self.0.read(py, |own| own.wall_potentials().map(|walls| (walls, own.warnings())))?;
             result(py, "Estimate", &walls, doubts)
         }
+
+        /// Each species' concentration at a slit's mid-plane, in mol/L.
+        fn midplane_molarities<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+            let (all, doubts) = self.0.read(py, |own| own.midplane_densities().map(|all| (all, own.warnings())))?;
+            result(py, "Estimate", &Vec::from_iter(all.into_iter().map(molar)), doubts)
+        }
     }
 }
 
@@ -88,6 +94,12 @@ accumulator! {
             result(py, "Estimate", &molar(found.from_force), found.warnings)
         }
 
+        /// The same for infinite walls: corrected for the cell's periods, which is in its error too.
+        fn wide_pressure<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+            let found = self.0.read(py, |own| own.summary())?;
+            result(py, "Estimate", &molar(found.wide), found.warnings)
+        }
+
         /// P/RT in mol/L by the contact theorem: the same in theory, and far noisier.
         fn contact_pressure<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
             let found = self.0.read(py, |own| own.summary())?;
@@ -96,8 +108,8 @@ accumulator! {
     }
 }
 
-fn molar(pressure: Estimate) -> Estimate {
-    Estimate::new(pressure.mean / MOLAR, pressure.error / MOLAR)
+fn molar(density: Estimate) -> Estimate {
+    Estimate::new(density.mean / MOLAR, density.error / MOLAR)
 }
 
 accumulator! {

@@ -32,11 +32,12 @@ impl Series {
         self.0.with(py, |sums| in_order.try_for_each(|&value| sums.0.push(value)).map_err(error))
     }
 
-    /// Adds the values of an independent replica. No lag reaches from one into the other.
+    /// Adds the values of an independent replica. No lag reaches from one into the other. A
+    /// copy of the same chain counts once, with a warning.
     fn merge(&self, py: Python<'_>, other: &Self) -> PyResult<()> {
         merge(py, [&self.0, &other.0], |own, other| {
             own.merge(other);
-            Ok::<_, brush_host::Error>(())
+            Ok::<_, brush_host::Error>(own.copy_warning())
         })
     }
 
@@ -49,7 +50,7 @@ impl Series {
     /// The mean and its error, in the unit of the values.
     fn mean<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let found = self.0.with(py, |sums| sums.0.summary().map_err(error))?;
-        result(py, "Estimate", &found.mean, found.warnings)
+        result(py, "Estimate", &found.mean, found.warnings_about("the mean"))
     }
 
     /// The integrated autocorrelation time, in samples: 1/2 if they are independent.

@@ -25,7 +25,7 @@ use brush_host::{Error, Point3, Simulation, SimulationBuilder, System};
 use crate::failure::{Failure, Result};
 use crate::measurements::Measurements;
 use crate::record::{Log, Record};
-use crate::settings::{MAX_SWEEPS, Settings};
+use crate::settings::{MAX_CHAINS, MAX_SWEEPS, Settings};
 use crate::window::{Curves, Window};
 pub use keys::Description;
 pub use scan::{Point, Scan};
@@ -131,6 +131,9 @@ impl Input {
             sweeps: sweeps.whole(0..=MAX_SWEEPS)?,
             steps: run.optional("step", |value| steps(value, &system))?,
             association: run.optional("association", Value::flag)?.unwrap_or(false),
+            jumps: run.optional("jumps", Value::flag)?.unwrap_or(false),
+            chains: run.optional("chains", |value| value.whole(1..=MAX_CHAINS))?.unwrap_or(1),
+            temperature: sections.temperature()?,
             start: None,
             sample_every: count(&analysis, "sample_every", 0, 1)?,
             energy_every: count(&analysis, "energy_every", 1, 1)?,
@@ -152,6 +155,12 @@ impl Input {
         let file = run.optional("start", Value::text)?.map(str::to_owned);
         settings.start = file.zip(start.as_ref().map(start::checksum));
         let (start, mut notes) = start.map(|s| (Some(s.positions), s.notes)).unwrap_or_default();
+        if start.is_some() && settings.chains > 1 {
+            notes.push(
+                "all chains begin at `start`, so comparing them cannot show what they keep of it"
+                    .into(),
+            );
+        }
         match Insertions::new(&system, settings.insertions) {
             Ok(insertions) => measurements.insertions = Some(insertions),
             Err(why) => notes.extend(
@@ -184,11 +193,12 @@ impl Input {
         self.notes.iter().chain(&self.settings.warnings)
     }
 
-    /// The chain that the file describes, on no particular back end.
+    /// One replica of the chain that the file describes, on no particular back end. A lone run of
+    /// several `chains` has replicas 0, 1 and so on.
     pub fn chain(&self, replica: u64) -> SimulationBuilder {
         let mut builder =
             Simulation::builder(self.system.clone()).seed(self.settings.seed).replica(replica);
-        builder = builder.association(self.settings.association);
+        builder = builder.association(self.settings.association).jumps(self.settings.jumps);
         if let Some(steps) = &self.settings.steps {
             builder = builder.steps(steps.clone());
         }
@@ -198,10 +208,10 @@ impl Input {
         builder
     }
 
-    /// The record of a run that has yet to start.
-    pub(crate) fn into_record(self, replica: u64) -> Record {
+    /// The record of a chain that has yet to start.
+    pub(crate) fn record(&self, replica: u64) -> Record {
         let log = Log { replica, ..Log::default() };
-        Record { settings: self.settings, measurements: self.measurements, log }
+        Record { settings: self.settings.clone(), measurements: self.measurements.clone(), log }
     }
 
     /// Puts a failure to build [`chain`](Self::chain) on the line that caused it, if one did.

@@ -54,6 +54,8 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
             "sweeps": settings.sweeps,
             "step": settings.steps,
             "association": settings.association,
+            "jumps": settings.jumps,
+            "chains": settings.chains,
             "start": settings.start.as_ref().map(|(file, _)| file),
         },
         "analysis": {

@@ -34,8 +34,10 @@ pub const CONTAINER: Section = Section {
     header: "[container]",
     keys: &["shape", "radius", "size", "debye_length", "molarity", "surface_charge"],
 };
-pub const RUN: Section =
-    Section { header: "[run]", keys: &["warmup", "sweeps", "step", "start", "association"] };
+pub const RUN: Section = Section {
+    header: "[run]",
+    keys: &["warmup", "sweeps", "step", "start", "association", "jumps", "chains"],
+};
 pub const ANALYSIS: Section = Section {
     header: "[analysis]",
     keys: &[
@@ -59,7 +61,7 @@ const ALL: [&Section; 9] =
     [&ROOT, &SOLVENT, &SPECIES, &FIXED, &CONTAINER, &RUN, &ANALYSIS, &WINDOW, &OUTPUT];
 
 /// Words that other programs use, and ours for them.
-const SYNONYMS: [(&str, &str); 9] = [
+const SYNONYMS: [(&str, &str); 10] = [
     ("charge", "valence"),
     ("number", "count"),
     ("concentration", "molarity"),
@@ -69,6 +71,7 @@ const SYNONYMS: [(&str, &str); 9] = [
     ("steps", "sweeps"),
     ("cycles", "sweeps"),
     ("ions", "species"),
+    ("replicas", "chains"),
 ];
 
 /// Settings that do not change the chain, and so are flags.

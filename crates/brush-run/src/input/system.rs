@@ -63,6 +63,11 @@ impl<'a> Sections<'a> {
         ))
     }
 
+    /// In K, if it is given.
+    pub fn temperature(&self) -> Result<Option<f64>> {
+        self.solvent.optional("temperature", Value::number)
+    }
+
     /// The other names of each species.
     pub fn aliases(&self) -> Result<Vec<Vec<String>>> {
         names::aliases(&self.species)
@@ -97,8 +102,7 @@ impl<'a> Sections<'a> {
         }
         let locate = |error| self.locate(&error).unwrap_or_else(|| Failure::new(error));
         let system = builder.build_or_blame().map_err(locate)?;
-        let temperature = self.solvent.optional("temperature", Value::number)?;
-        warnings.extend(temperature.filter(|&kelvin| kelvin < COLDEST).map(|kelvin| {
+        warnings.extend(self.temperature()?.filter(|&kelvin| kelvin < COLDEST).map(|kelvin| {
             format!(
                 "`temperature = {kelvin}` is in kelvin, and gives a Bjerrum length of {:.1} Å: if \
                  you mean {kelvin} °C, write {:.2}",

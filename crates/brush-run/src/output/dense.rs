@@ -5,38 +5,43 @@ use std::f64::consts::TAU;
 use brush_host::analysis::{Activity, Oscillation, Point, Structure};
 
 use super::Results;
-use super::figures::{DISTANCE, line, mark, pair_groups, pair_label, trace};
+use super::figures::{DISTANCE, mark, pair_groups, pair_label, theory, trace};
 use super::plot::{Axis, COLOURS, Mark, Plot, Style};
+use super::theory::DebyeHuckel;
+
+const THEORY: &str = "Debye–Hückel";
 
 pub fn plots(results: &Results) -> Vec<Plot> {
-    let mut plots =
-        Vec::from_iter(results.oscillation.iter().map(|found| oscillation(results, found)));
+    let mut plots = Vec::from_iter(
+        results.activity.iter().flatten().filter_map(|found| activity(results, found)),
+    );
     plots.extend(results.structure.iter().flatten().flat_map(|found| structure(results, found)));
-    plots.extend(results.activity.iter().flatten().map(|found| activity(results, found)));
+    plots.extend(results.oscillation.iter().map(|found| oscillation(results, found)));
     plots
 }
 
-fn activity(results: &Results, activity: &Activity) -> Plot {
+/// Without a theory to set beside them, the few values say no more than their rows do.
+fn activity(results: &Results, activity: &Activity) -> Option<Plot> {
+    let (ions, law) = (results.system.species(), DebyeHuckel::of(&results.system)?);
     let dot = |i: usize| {
-        let valence = results.system.species()[i].valence();
-        let marks =
-            activity.ln_gamma[i].iter().map(|found| Mark::new(valence, found.mean, found.error));
-        trace(results.name(i), i, Style::Dots, marks)
+        let found = activity.bulk_ln_gamma[i].iter();
+        trace(
+            results.name(i),
+            i,
+            Style::Dots,
+            found.map(|found| Mark::new(ions[i].valence(), found.mean, found.error)),
+        )
     };
-    let valences = || results.system.species().iter().map(|ion| ion.valence());
-    let ends = [valences().fold(0.0, f64::min), valences().fold(0.0, f64::max)]
-        .map(|valence| (valence, 0.0));
-    Plot {
+    let valences = || ions.iter().map(|ion| 1.1 * ion.valence());
+    let ends = [valences().fold(0.0, f64::min), valences().fold(0.0, f64::max)];
+    let line = theory(THEORY, COLOURS.len() - 1, ends, |valence| law.ln_gamma(valence));
+    Some(Plot {
         title: "Activity coefficients".into(),
-        caption: "From test ions, each with the energy of its own images.".into(),
-        x: Axis("valence", "e"),
+        caption: "Those of the bulk, from test ions. The theory is −z² l_B κ / 2 (1 + κd), with the mean diameter d.".into(),
+        x: Axis("valence z", ""),
         y: Axis("ln γ", ""),
-        traces: results
-            .species()
-            .map(dot)
-            .chain([line("ideal", COLOURS.len() - 1, ends)])
-            .collect(),
-    }
+        traces: results.species().map(dot).chain([line]).collect(),
+    })
 }
 
 fn structure(results: &Results, structure: &Structure) -> Vec<Plot> {
@@ -52,13 +57,24 @@ fn structure(results: &Results, structure: &Structure) -> Vec<Plot> {
             })
             .collect(),
     };
-    let both = vec![("charge".into(), structure.charge()), ("number".into(), structure.number())];
+    let (charge, law) =
+        (structure.charge(), DebyeHuckel::of(&results.system).filter(|_| results.shows_pairs()));
+    let line = law.zip(charge.last()).map(|(law, last)| {
+        theory(THEORY, COLOURS.len() - 1, [0.0, last.r], |k| law.charge_structure(k))
+    });
+    let caption = if line.is_some() {
+        "Both tend to 1. The theory is for the charge: k² / (k² + κ²)."
+    } else {
+        "They tend to 1."
+    };
     let mut plots = vec![plot(
         "Structure factors",
-        "Both tend to 1. That of the charge starts as k²/κ².",
-        both,
+        caption,
+        vec![("charge".into(), charge), ("number".into(), structure.number())],
     )];
-    for pairs in pair_groups(results) {
+    plots[0].traces.extend(line);
+    // That of a single species is the one of the number.
+    for pairs in pair_groups(results).into_iter().filter(|_| results.species().len() > 1) {
         let curves =
             pairs.into_iter().map(|(i, j)| (pair_label(results, i, j), structure.partial(i, j)));
         plots.push(plot(

@@ -1,42 +1,113 @@
 //! Every reason to doubt a result that was given.
 
-use brush_host::analysis::{Correlations, Mobility, Pairing, Structure, Warning};
+use brush_host::analysis::{Correlations, FiniteSize, Mobility, Pairing, Structure, Warning};
 
 use super::Results;
 use crate::record::Log;
 
-/// Each starts with what it is about.
-pub fn warnings(results: &Results) -> Vec<String> {
-    let unfinished = results.replicas.iter().filter(|(settings, log)| !log.finished(settings));
-    let unfinished = unfinished.map(|(settings, Log { replica, sweeps, .. })| {
-        format!("replica {replica} has done only {sweeps} of its {} sweeps", settings.sweeps)
-    });
-    let mut all = Vec::from_iter(results.settings.warnings.iter().cloned().chain(unfinished));
-    if let Some(why) = results.frozen() {
-        return [all, vec![why]].concat();
+/// A warning of the library's, after what it is about.
+type Doubt = (&'static str, Warning);
+
+impl Results {
+    /// Each starts with what it is about.
+    pub(super) fn find_warnings(&self) -> Vec<String> {
+        let unfinished = self.replicas.iter().filter(|(settings, log)| !log.finished(settings));
+        let unfinished = unfinished.map(|(settings, Log { replica, sweeps, .. })| {
+            format!("replica {replica} has done only {sweeps} of its {} sweeps", settings.sweeps)
+        });
+        let all = self.settings.warnings.iter().cloned().chain(unfinished);
+        match self.frozen() {
+            Some(why) => all.chain([why]).collect(),
+            None => all.chain(doubts(self).iter().map(|doubt| self.worded(doubt))).collect(),
+        }
     }
-    let energy = results.energy.iter().flat_map(|energy| &energy.warnings);
-    let pairs = results.correlations.iter().flat_map(Correlations::warnings);
-    let bulk = results.bulk.iter().flat_map(|bulk| &bulk.warnings);
-    let fits = results.screening.iter().flat_map(|screening| &screening.warnings);
-    let profiles = results.measurements.profiles.iter().flat_map(|profile| profile.warnings());
-    let cure = "with `run.association = true`";
-    all.extend(pairing(results).iter().map(|warning| format!("pairing: {warning} {cure}")));
-    all.extend(mobility(results).iter().map(|warning| format!("moves: {warning}")));
-    all.extend(energy.map(|warning| format!("energy: {warning}")));
-    all.extend(pairs.map(|warning| format!("g(r): {warning}")));
-    all.extend(bulk.map(|warning| format!("bulk: {warning}")));
-    all.extend(fits.map(|warning| format!("screening: {warning}")));
-    let waves = results.oscillation.iter().flat_map(|found| &found.warnings);
-    all.extend(waves.map(|warning| format!("oscillation: {warning}")));
-    let activity = results.activity.iter().flatten().flat_map(|found| &found.warnings);
-    all.extend(activity.map(|warning| format!("activity: {warning}")));
-    let structure = results.structure.iter().flatten().flat_map(Structure::warnings);
-    all.extend(structure.map(|warning| format!("S(k): {warning}")));
+
+    /// Adds the quantities on which `some` of these chains disagree, unless they are named already.
+    pub(crate) fn adopt_disagreements(&mut self, some: &Self) {
+        let about = |(_, warning): &Doubt| match warning {
+            Warning::ChainsDisagree { quantity, .. } => Some(quantity.clone()),
+            _ => None,
+        };
+        let named = Vec::from_iter(doubts(self).iter().filter_map(about));
+        let is_new =
+            |doubt: &&Doubt| about(doubt).is_some_and(|quantity| !named.contains(&quantity));
+        let more =
+            Vec::from_iter(doubts(some).iter().filter(is_new).map(|doubt| self.worded(doubt)));
+        self.warnings.extend(more.into_iter().filter(|_| self.energy.is_ok()));
+    }
+
+    fn has_jumps(&self) -> bool {
+        self.replicas.iter().all(|(settings, _)| settings.jumps)
+    }
+
+    /// With the key of the input that is its cure.
+    fn worded(&self, (topic, warning): &Doubt) -> String {
+        let key = match warning {
+            Warning::PairsUnsampled { .. } => " with `run.association = true`",
+            Warning::StaysOnOneSide { .. } if !self.has_jumps() => " (`run.jumps = true`)",
+            _ => "",
+        };
+        format!("{topic}: {warning}{key}")
+    }
+}
+
+/// Only those that bear on a result which is printed or plotted.
+fn doubts(results: &Results) -> Vec<Doubt> {
+    let mut all = Vec::new();
+    let mut add =
+        |topic, warnings: Vec<Warning>| all.extend(warnings.into_iter().map(|own| (topic, own)));
+    let energy = results.energy.as_ref().ok();
     let pressure =
         results.slit.iter().flat_map(|slit| &slit.pressure).flat_map(|found| &found.warnings);
-    all.extend(pressure.map(|warning| format!("pressure: {warning}")));
-    all.extend(profiles.take(1).map(|warning| format!("profiles: {warning}")));
+    let activity = results.activity.iter().flatten().flat_map(|found| &found.warnings);
+    let pairs = results
+        .correlations
+        .iter()
+        .filter(|_| results.shows_pairs())
+        .flat_map(Correlations::warnings);
+    // The crossings are judged once, from the samples of every sweep.
+    let profiles = results.shown_profiles().flat_map(|profile| profile.warnings());
+    let profiles = profiles.filter(|warning| !matches!(warning, Warning::StaysOnOneSide { .. }));
+    let size = FiniteSize::new(&results.system).ok().zip(energy);
+
+    add("pairing", pairing(results));
+    add("moves", mobility(results));
+    add("moves", crossings(results));
+    add(
+        "cell",
+        size.and_then(|(size, energy)| size.warning(energy.mean.error)).into_iter().collect(),
+    );
+    add("pressure", pressure.cloned().collect());
+    add("energy", energy.map(|energy| energy.warnings_about("the energy")).unwrap_or_default());
+    add("g(r)", pairs.cloned().collect());
+    add("bulk", results.bulk.iter().flat_map(|found| found.warnings.clone()).collect());
+    add("screening", results.screening.iter().flat_map(|found| found.warnings.clone()).collect());
+    add(
+        "oscillation",
+        results.oscillation.iter().flat_map(|found| found.warnings.clone()).collect(),
+    );
+    add("activity", activity.cloned().collect());
+    add("S(k)", results.structure.iter().flatten().flat_map(Structure::warnings).collect());
+    add("profiles", profiles.collect());
+
+    // A narrow period is one fault, however many results it spoils.
+    let is_narrow = |(_, warning): &Doubt| matches!(warning, Warning::TooNarrow { .. });
+    let mut once: Vec<Doubt> = Vec::new();
+    for doubt in all {
+        if !once.iter().any(|said| *said == doubt || is_narrow(said) && is_narrow(&doubt)) {
+            once.push(doubt);
+        }
+    }
+    once
+}
+
+/// Jumps that leave equal walls with equal numbers have done their work, however few are accepted.
+fn crossings(results: &Results) -> Vec<Warning> {
+    let measured = &results.measurements;
+    let mut all = measured.halves.as_ref().unwrap_or(&measured.profiles[1]).crossing_warnings();
+    let is_settled =
+        |warning: &Warning| matches!(warning, Warning::StaysOnOneSide { is_even: true, .. });
+    all.retain(|warning| !(results.has_jumps() && is_settled(warning)));
     all
 }
 

@@ -1,11 +1,13 @@
 //! What the report plots: the figures of the paper, as far as the run has data for them.
 
-use brush_host::analysis::{DensityProfile, Origin, Point, Tail, TailFit};
+use std::f64::consts::E;
 
+use brush_host::analysis::{Point, Tail, TailFit};
+
+use super::numbers::{concise, rough};
 use super::plot::{Axis, COLOURS, Mark, Plot, Style, Trace};
 use super::results::EnergyTrace;
-use super::rows::rounded;
-use super::{Results, dense, slit};
+use super::{Results, dense, profiles};
 
 /// Longer curves are thinned, which keeps the file small. The CSV files hold every point.
 const MAX_MARKS: usize = 1000;
@@ -17,33 +19,37 @@ const MAX_LAGS: usize = 200;
 const FAINT: f64 = 0.1;
 
 pub const DISTANCE: Axis = Axis("r", "Å");
-const FROM_CENTRE: Axis = Axis("distance from the centre", "Å");
-pub const HEIGHT: Axis = Axis("z", "Å");
 
-pub fn all(results: &Results) -> Vec<Plot> {
-    let mut plots = Vec::from(energy(results));
-    plots.extend(autocorrelation(results));
-    plots.extend(pair_groups(results).iter().map(|pairs| pair_correlation(results, pairs)));
-    // Tails mean nothing without a uniform bulk. The charge that surrounds a macroion does.
-    let walls = results.system.container().surface_charge().unwrap_or_default();
-    if !results.system.fixed_ions().is_empty() {
-        plots.extend(results.profiles().map(|[from_centre, _]| enclosed_charge(from_centre)));
-    } else if walls == [0.0; 2] {
-        plots.extend(groups(results.species()).iter().map(|group| charge_density(results, group)));
-        plots.extend(pair_groups(results).iter().map(|pairs| force_against_charge(results, pairs)));
+/// The curves that the run was for, the most telling first.
+pub fn answers(results: &Results) -> Vec<Plot> {
+    let (mut plots, pairs) = (Vec::new(), pair_groups(results));
+    if results.shows_pairs() {
+        plots.extend(pairs.iter().map(|pairs| pair_correlation(results, pairs)));
+        plots.extend(dense::plots(results));
+        // Charges of one sign have no cloud of their own, only a hole in their background.
+        if results.system.debye_length().is_some()
+            && results.measurements.pairs.require_bulk().is_ok()
+        {
+            plots.extend(
+                groups(results.species()).iter().map(|group| charge_density(results, group)),
+            );
+            plots.extend(pairs.iter().map(|pairs| force_against_charge(results, pairs)));
+        }
+    } else {
+        plots.extend(dense::plots(results));
     }
-    plots.extend(dense::plots(results));
-    for group in groups(results.species()).into_iter().filter(|_| results.profiles().is_some()) {
-        plots.extend(profiles(results, &group));
-    }
-    let along_z = results.profiles().filter(|_| results.slit.is_some());
-    plots.extend(along_z.into_iter().flat_map(|[_, along_z]| slit::plots(along_z)));
-    plots.retain(|plot| !plot.is_empty());
+    let place = if results.slit.is_some() || !results.shows_pairs() { 0 } else { plots.len() };
+    plots.splice(place..place, profiles::plots(results));
     plots
 }
 
+/// The curves that show whether the chains were in equilibrium.
+pub fn diagnostics(results: &Results) -> Vec<Plot> {
+    energy(results).into_iter().chain(autocorrelation(results)).collect()
+}
+
 /// Splits curves among plots so that no two in a plot share a colour.
-fn groups<T: Clone>(curves: impl Iterator<Item = T>) -> Vec<Vec<T>> {
+pub fn groups<T: Clone>(curves: impl Iterator<Item = T>) -> Vec<Vec<T>> {
     Vec::from_iter(curves).chunks(COLOURS.len()).map(<[T]>::to_vec).collect()
 }
 
@@ -60,6 +66,12 @@ pub fn trace(label: &str, colour: usize, style: Style, marks: impl Iterator<Item
 
 pub fn line(label: &str, colour: usize, ends: [(f64, f64); 2]) -> Trace {
     trace(label, colour, Style::Fit, ends.into_iter().map(|(x, y)| Mark::new(x, y, 0.0)))
+}
+
+/// A function, drawn between two values of x.
+pub fn theory(label: &str, colour: usize, [from, to]: [f64; 2], y: impl Fn(f64) -> f64) -> Trace {
+    let places = (0..=100).map(|step| from + (to - from) * f64::from(step) / 100.0);
+    trace(label, colour, Style::Theory, places.map(|x| Mark::new(x, y(x), 0.0)))
 }
 
 pub fn mark(point: &Point) -> Mark {
@@ -152,10 +164,9 @@ fn pair_correlation(results: &Results, pairs: &[(usize, usize)]) -> Plot {
         let points = results.curve(|c| c.pair_correlation(i, j));
         trace(&pair_label(results, i, j), colour, Style::Dots, points.iter().map(mark))
     };
-    let margin = rounded(results.measurements.pairs.margin());
-    let caption = match margin {
+    let caption = match results.measurements.pairs.margin() {
         0.0 => "Around every ion.".into(),
-        _ => format!("Around ions that are at least {margin} Å from the wall."),
+        margin => format!("Around ions that are at least {} Å from the wall.", concise(margin)),
     };
     Plot {
         title: "Pair correlation".into(),
@@ -180,12 +191,13 @@ fn charge_density(results: &Results, centres: &[usize]) -> Plot {
         // good fit; with their sign dropped, they would pass for part of the tail.
         let logarithm = |p: &Point| {
             let size = fit.map_or(p.mean.abs(), |fit| p.mean * fit.amplitude.mean.signum());
-            let mark = Mark::new(p.r, p.r * size, p.r * p.error).ln();
+            let mark = Mark::new(p.r, p.r * size, p.r * p.error).logarithm(E);
             if size > FAINT * p.error { mark } else { Mark { y: f64::NEG_INFINITY, ..mark } }
         };
         let (used, unused): (Vec<_>, Vec<_>) =
             points.iter().partition(|point| fit.is_none_or(|fit| within(fit, point.r)));
-        let span = |fit: &TailFit| format!(", fit {:.1}–{:.1} Å", fit.window[0], fit.window[1]);
+        let span =
+            |fit: &TailFit| format!(", fit {}–{} Å", rough(fit.window[0]), rough(fit.window[1]));
         let label = format!("around {}{}", results.name(centre), fit.map(span).unwrap_or_default());
         traces.push(trace("", colour, Style::Pale, unused.into_iter().map(logarithm)));
         traces.push(trace(&label, colour, Style::Dots, used.into_iter().map(logarithm)));
@@ -198,7 +210,7 @@ fn charge_density(results: &Results, centres: &[usize]) -> Plot {
         Ok(found) => {
             format!("The lines span the fitted windows, and decay over {} Å.", found.debye_length)
         }
-        Err(_) => "No fit was possible; the notes say why.".into(),
+        Err(_) => "No fit was possible: see what is missing, below.".into(),
     };
     Plot {
         title: "Charge density around an ion".into(),
@@ -219,12 +231,8 @@ fn force_against_charge(results: &Results, pairs: &[(usize, usize)]) -> Plot {
         let cloud = |centre| fit_of(results, Tail::ChargeDensity(centre));
         let (i, j) = if cloud(b).is_some() { (b, a) } else { (a, b) };
         let fits = cloud(i).zip(fit_of(results, Tail::MeanForce(i, j)));
-        // Without a fit, start at the bare Debye length, inside which no line is expected.
-        let from = match fits {
-            Some((charge, force)) => charge.window[0].max(force.window[0]),
-            None if results.screening.is_ok() => continue,
-            None => results.system.debye_length().unwrap_or(f64::INFINITY),
-        };
+        let Some((cloud_fit, force_fit)) = fits else { continue };
+        let from = cloud_fit.window[0].max(force_fit.window[0]);
         let charge = results.curve(|c| c.charge_density(i));
         let against = |u: Point| {
             let rho = charge[charge.binary_search_by(|rho| rho.r.total_cmp(&u.r)).ok()?];
@@ -234,18 +242,14 @@ fn force_against_charge(results: &Results, pairs: &[(usize, usize)]) -> Plot {
         let force = results.curve(|c| c.potential_of_mean_force(i, j));
         let label = format!("{} around {}", results.name(j), results.name(i));
         let dots = trace(&label, colour, Style::Dots, force.into_iter().filter_map(against));
-        if let (Some((charge, force)), Some(nearest)) = (fits, dots.marks.first()) {
-            let slope = force.amplitude.mean / charge.amplitude.mean;
+        if let Some(nearest) = dots.marks.first() {
+            let slope = force_fit.amplitude.mean / cloud_fit.amplitude.mean;
             traces.push(line("", colour, [0.0, nearest.x].map(|rho| (rho, slope * rho))));
         }
         traces.push(dots);
     }
-    let caption = if results.screening.is_ok() {
-        "One point per distance, from the fitted windows outwards. A line's slope is proportional \
-         to the renormalized valence of the surrounding species."
-    } else {
-        "One point per distance beyond the bare Debye length. No fit was possible."
-    };
+    let caption = "One point per distance, from the fitted windows outwards. A line's slope is \
+        proportional to the renormalized valence of the surrounding species.";
     Plot {
         title: "Potential of mean force against charge density".into(),
         caption: caption.into(),
@@ -253,52 +257,4 @@ fn force_against_charge(results: &Results, pairs: &[(usize, usize)]) -> Plot {
         y: Axis("U", "kT"),
         traces,
     }
-}
-
-fn enclosed_charge(profile: &DensityProfile) -> Plot {
-    let points = profile.cumulative_charge().unwrap_or_default();
-    Plot {
-        title: "Enclosed charge".into(),
-        caption: "The charge of the mobile ions within a distance of the centre.".into(),
-        x: FROM_CENTRE,
-        y: Axis("charge", "e"),
-        traces: vec![trace("mobile ions", 0, Style::Dots, points.iter().map(mark))],
-    }
-}
-
-fn profiles(results: &Results, species: &[usize]) -> Vec<Plot> {
-    let container = results.system.container();
-    let plot = |index: usize, reach: f64, title: &str, x| {
-        let curve = |(colour, &i): (usize, &usize)| {
-            let mean = results.system.counts()[i] as f64 / container.volume();
-            let points = results.measurements.profiles[index].density(i).unwrap_or_default();
-            let points = points.iter().take_while(|p| p.r <= reach);
-            let marks = points.map(|p| Mark::new(p.r, p.mean / mean, p.error / mean));
-            trace(results.name(i), colour, Style::Dots, marks)
-        };
-        let mut traces: Vec<Trace> = species.iter().enumerate().map(curve).collect();
-        let mut y = Axis("n(r) / (N/V)", "");
-        // A condensed layer would flatten all the rest.
-        if traces.iter().flat_map(|trace| &trace.marks).any(|mark| mark.y_bar[0] > 10.0) {
-            y = Axis("ln [n(r) / (N/V)]", "");
-            for trace in &mut traces {
-                trace.marks = trace.marks.iter().filter(|m| m.y > 0.0).map(Mark::ln).collect();
-            }
-        }
-        let caption = "Each species' density, over its mean in the whole container.".into();
-        Plot { title: title.into(), caption, x, y, traces }
-    };
-    let depth = container.half_extent().into_iter().fold(f64::INFINITY, f64::min);
-    let from_centre = || plot(0, depth, "Density profile from the centre", FROM_CENTRE);
-    if results.measurements.profiles[1].origin() == Origin::Z {
-        // With images, only a fixed ion makes the centre a place like no other.
-        let around = (!results.system.fixed_ions().is_empty()).then(from_centre);
-        return around
-            .into_iter()
-            .chain([plot(1, f64::INFINITY, "Density profile along z", HEIGHT)])
-            .collect();
-    }
-    // Deeper layers are small and noisy, and would hide the double layer.
-    let from_wall = Axis("distance from the wall", "Å");
-    vec![from_centre(), plot(1, depth / 2.0, "Density profile from the wall", from_wall)]
 }

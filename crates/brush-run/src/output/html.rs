@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::plot::Plot;
-use super::rows::{self, Row};
-use super::{Results, figures};
+use super::rows::{self, Row, Section};
+use super::{Results, figures, notes};
 
 const STYLE: &str = "\
 body { font: 16px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -15,60 +15,91 @@ table { border-collapse: collapse; width: 100% }
 th, td { text-align: left; font-weight: normal; padding: .2rem 1rem .2rem 0;
   border-bottom: 1px solid #ddd; font-variant-numeric: tabular-nums }
 li { margin: .3rem 0 }
+.warnings { background: #fff4e0; border-left: .3rem solid #d55e00; padding: .5rem 1rem .5rem 2rem }
 figure { margin: 0; break-inside: avoid }
 figcaption { font-size: .9rem; color: #444 }
 svg { width: 100%; height: auto }";
 
 pub fn write(out: &mut dyn Write, results: &Results) -> io::Result<()> {
-    let names: Vec<&str> = results.species().map(|species| results.name(species)).collect();
-    let body = |out: &mut dyn Write| {
-        writeln!(out, "<div class=\"grid\">")?;
-        table(out, "Results", &rows::measured(results))?;
-        table(out, "System", &rows::system(results))?;
-        writeln!(out, "</div>")
+    let place = match results.system.container().name() {
+        "periodic" => "periodic cell",
+        other => other,
     };
-    let title = format!("Monte Carlo of {}", names.join(", "));
-    page(out, &title, &body, &rows::notes(results), figures::all(results))
+    page(out, &format!("{} in a {place}", results.names()), &|out| {
+        let notes = notes::all(results);
+        warnings(out, &notes)?;
+        tables(out, rows::answers(results).into_iter().chain([rows::system(results)]))?;
+        plots(out, figures::answers(results))?;
+        missing(out, &notes)?;
+        tables(out, [rows::diagnostics(results)])?;
+        plots(out, figures::diagnostics(results))
+    })
 }
 
-/// `body` writes what stands between the title and the notes.
+/// `body` writes all that follows the title.
 pub fn page(
     out: &mut dyn Write,
     title: &str,
     body: &dyn Fn(&mut dyn Write) -> io::Result<()>,
-    notes: &[String],
-    plots: Vec<Plot>,
 ) -> io::Result<()> {
-    let title = escape(title);
+    let (title, version) = (escape(title), env!("CARGO_PKG_VERSION"));
     writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
     writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
     writeln!(out, "<title>{title}</title>\n<style>\n{STYLE}\n</style>\n</head>\n<body>")?;
     writeln!(out, "<h1>{title}</h1>")?;
     body(out)?;
+    writeln!(out, "<p>Errors and error bars are one standard error.")?;
+    writeln!(out, "Written by brush-mc {version}.</p>\n</body>\n</html>")
+}
 
-    if !notes.is_empty() {
-        writeln!(out, "<h2>Notes</h2>\n<ul>")?;
-        notes.iter().try_for_each(|note| writeln!(out, "<li>{}</li>", escape(note)))?;
-        writeln!(out, "</ul>")?;
-    }
+/// Those of the notes that are warnings.
+pub fn warnings(out: &mut dyn Write, notes: &[String]) -> io::Result<()> {
+    list(out, "<ul class=\"warnings\">", notes.iter().filter(|note| note.contains("warning: ")))
+}
 
-    writeln!(out, "<h2>Plots</h2>\n<div class=\"grid\">")?;
-    for plot in plots {
+/// The other notes.
+pub fn missing(out: &mut dyn Write, notes: &[String]) -> io::Result<()> {
+    list(
+        out,
+        "<h2>What is missing</h2>\n<ul>",
+        notes.iter().filter(|note| !note.contains("warning: ")),
+    )
+}
+
+fn list<'a>(
+    out: &mut dyn Write,
+    opening: &str,
+    items: impl Iterator<Item = &'a String>,
+) -> io::Result<()> {
+    let items = Vec::from_iter(items.map(|item| format!("<li>{}</li>\n", escape(item))));
+    if items.is_empty() { Ok(()) } else { writeln!(out, "{opening}\n{}</ul>", items.concat()) }
+}
+
+/// A plot without data is left out.
+pub fn plots(out: &mut dyn Write, plots: Vec<Plot>) -> io::Result<()> {
+    writeln!(out, "<div class=\"grid\">")?;
+    for plot in plots.iter().filter(|plot| !plot.is_empty()) {
         let (svg, caption) = (plot.svg()?, escape(&plot.caption));
         writeln!(out, "<figure>\n<h3>{}</h3>", escape(&plot.title))?;
         writeln!(out, "{svg}<figcaption>{caption}</figcaption>\n</figure>")?;
     }
-    let version = env!("CARGO_PKG_VERSION");
-    writeln!(out, "</div>\n<p>Errors and error bars are one standard error.")?;
-    writeln!(out, "Written by brush-mc {version}.</p>\n</body>\n</html>")
+    writeln!(out, "</div>")
 }
 
-fn table(out: &mut dyn Write, title: &str, rows: &[Row]) -> io::Result<()> {
-    writeln!(out, "<section>\n<h2>{title}</h2>\n<table>")?;
-    for Row { quantity, value, unit } in rows {
-        writeln!(out, "<tr><th>{}</th><td>{} {unit}</td></tr>", escape(quantity), escape(value))?;
+/// The first is on the left, and the others are beside it.
+fn tables(out: &mut dyn Write, sections: impl IntoIterator<Item = Section>) -> io::Result<()> {
+    writeln!(out, "<div class=\"grid\">\n<section>")?;
+    for (index, Section { title, rows }) in sections.into_iter().enumerate() {
+        if index == 1 {
+            writeln!(out, "</section>\n<section>")?;
+        }
+        writeln!(out, "<h2>{title}</h2>\n<table>")?;
+        for Row { quantity, value } in rows {
+            writeln!(out, "<tr><th>{}</th><td>{}</td></tr>", escape(&quantity), escape(&value))?;
+        }
+        writeln!(out, "</table>")?;
     }
-    writeln!(out, "</table>\n</section>")
+    writeln!(out, "</section>\n</div>")
 }
 
 /// A table whose first line is its headings.

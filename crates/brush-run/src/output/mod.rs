@@ -4,13 +4,17 @@ mod dense;
 mod doubts;
 mod figures;
 mod html;
+mod notes;
+mod numbers;
 mod plot;
+mod profiles;
 mod results;
 mod rows;
 mod scan;
 mod slit;
 mod summary;
 mod tables;
+mod theory;
 
 use std::io::{self, Write};
 
@@ -28,7 +32,7 @@ pub type Contents<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 impl Results {
     /// The table that closes a run, with what is missing and what to doubt.
     pub fn table(&self) -> String {
-        rows::table(self)
+        rows::text(self)
     }
 
     /// The contents of `summary.json`.
@@ -50,7 +54,7 @@ impl Results {
     pub fn files(&self) -> Vec<(&'static str, Contents<'_>)> {
         let mut files: Vec<(_, Contents)> = Vec::new();
         if let Some(positions) = self.positions() {
-            let sweeps = self.sweeps();
+            let sweeps = self.replicas[0].1.sweeps;
             files.push((
                 folder::FINAL,
                 Box::new(move |out| xyz::write(out, &self.system, positions, sweeps)),

@@ -35,6 +35,7 @@ pub struct Plot {
 }
 
 /// A quantity and its unit, which is empty for a pure number.
+#[derive(Clone, Copy)]
 pub struct Axis(pub &'static str, pub &'static str);
 
 pub struct Trace {
@@ -53,6 +54,8 @@ pub enum Style {
     Dots,
     /// Dots that a fit leaves out.
     Pale,
+    /// A line that is no data, and alone is not worth a plot.
+    Theory,
 }
 
 #[derive(Clone, Copy)]
@@ -71,8 +74,9 @@ impl Mark {
     }
 
     /// With the logarithm of y. A bar that reaches zero runs off the plot.
-    pub fn ln(&self) -> Self {
-        Self { y: self.y.ln(), y_bar: self.y_bar.map(|y| y.max(f64::MIN_POSITIVE).ln()), ..*self }
+    pub fn logarithm(&self, base: f64) -> Self {
+        let y_bar = self.y_bar.map(|y| y.max(f64::MIN_POSITIVE).log(base));
+        Self { y: self.y.log(base), y_bar, ..*self }
     }
 }
 
@@ -134,6 +138,7 @@ impl Trace {
         let colour = COLOURS[self.colour % COLOURS.len()];
         match self.style {
             Style::Line => colour.mix(0.8).stroke_width(2),
+            Style::Theory => colour.mix(0.7).stroke_width(3),
             Style::Fit => colour.stroke_width(5),
             Style::Dots => colour.stroke_width(2),
             Style::Pale => colour.mix(0.3).stroke_width(2),
@@ -141,13 +146,14 @@ impl Trace {
     }
 
     fn is_line(&self) -> bool {
-        matches!(self.style, Style::Line | Style::Fit)
+        matches!(self.style, Style::Line | Style::Fit | Style::Theory)
     }
 }
 
 impl Plot {
     pub fn is_empty(&self) -> bool {
-        !self.traces.iter().flat_map(|trace| &trace.marks).any(|mark| mark.y.is_finite())
+        let data = self.traces.iter().filter(|trace| trace.style != Style::Theory);
+        !data.flat_map(|trace| &trace.marks).any(|mark| mark.y.is_finite())
     }
 
     pub fn svg(&self) -> io::Result<String> {

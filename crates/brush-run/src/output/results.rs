@@ -1,13 +1,13 @@
 //! The analysis of the measurements, made once for all outputs.
 
 use brush_host::analysis::{
-    Activity, Bulk, Correlations, DensityProfile, Estimate, Fitted, Oscillation, Point, Screening,
-    SeriesSummary, Structure, Unavailable, Windows,
+    Activity, Bulk, Correlations, DensityProfile, Estimate, FiniteSize, Fitted, Oscillation, Point,
+    Screening, SeriesSummary, Structure, Unavailable, Windows,
 };
 use brush_host::{MOLAR, Point3, System};
 
-use super::rows::rounded;
-use super::{Slit, doubts};
+use super::Slit;
+use super::numbers::{as_given, listed, rounded, scaled};
 use crate::failure::{Failure, Result};
 use crate::measurements::Measurements;
 use crate::record::Log;
@@ -22,6 +22,9 @@ pub struct Results {
     pub system: System,
     /// The energy per ion over the whole container, in kT.
     pub energy: Outcome<SeriesSummary>,
+    /// The energy per ion to quote for the bulk, in kT. It is that of [`bulk`](Self::bulk), or if a
+    /// periodic cell is too small for that, the cell's own, corrected for its size.
+    pub bulk_energy: Option<Estimate>,
     /// g(r), and the curves that follow from it.
     pub correlations: Outcome<Correlations>,
     /// The thermodynamics of the interior.
@@ -87,13 +90,20 @@ impl Results {
             .map(|own| own.stillinger_lovett().map_err(|why| why.to_string()));
         let correlations =
             sampled.and_then(|()| measurements.pairs.correlations().map_err(|why| why.to_string()));
-        let pairs = || correlations.as_ref().map_err(String::clone);
+        // No number of samples would make up for a system without a bulk, so that reason comes first.
+        let has_bulk =
+            frozen.clone().and(measurements.pairs.require_bulk().map_err(|why| why.to_string()));
+        let pairs = || has_bulk.clone().and(correlations.as_ref().map_err(String::clone));
         let bulk = pairs().and_then(|c| c.bulk().map_err(|why| why.to_string()));
         let screening = pairs().and_then(|c| c.screening(&windows).map_err(|why| why.to_string()));
         let oscillation = pairs().and_then(|c| c.oscillation().map_err(|why| why.to_string()));
         let energy =
             frozen.and_then(|()| measurements.energy.summary().map_err(|why| why.to_string()));
+        let corrected =
+            || Some(FiniteSize::new(&system).ok()?.bulk_energy(energy.as_ref().ok()?.mean));
+        let bulk_energy = bulk.as_ref().ok().map(|bulk| bulk.energy_per_ion).or_else(corrected);
         let mut results = Self {
+            bulk_energy,
             system,
             settings,
             measurements,
@@ -110,7 +120,7 @@ impl Results {
             slit,
             warnings: Vec::new(),
         };
-        results.warnings = doubts::warnings(&results);
+        results.warnings = results.find_warnings();
         Ok(results)
     }
 
@@ -125,7 +135,32 @@ impl Results {
         self.frozen().is_none().then_some(&self.measurements.profiles)
     }
 
-    /// The ions' centres after the last sweep, in Å, species by species. An analysis has none.
+    /// Those of the profiles that say something. With images only a fixed ion makes one place unlike
+    /// another, apart from the height in a slit.
+    pub(super) fn shown_profiles(&self) -> impl Iterator<Item = &DensityProfile> {
+        let has_landmarks =
+            !self.system.container().has_images() || !self.system.fixed_ions().is_empty();
+        let shown = [has_landmarks, has_landmarks || self.slit.is_some()];
+        self.profiles()
+            .into_iter()
+            .flatten()
+            .zip(shown)
+            .filter(|(_, shown)| *shown)
+            .map(|(profile, _)| profile)
+    }
+
+    /// Whether g(r) means anything: around fixed ions or charged walls it mixes unlike places.
+    pub(super) fn shows_pairs(&self) -> bool {
+        let why = self.measurements.pairs.require_bulk().err();
+        !matches!(why, Some(Unavailable::Inhomogeneous | Unavailable::ChargedWalls))
+    }
+
+    pub(super) fn is_cell(&self) -> bool {
+        self.system.container().periodic_axes() == [true; 3]
+    }
+
+    /// The ions' centres after the last sweep of the first chain, in Å, species by species. An
+    /// analysis has none.
     pub fn positions(&self) -> Option<&[Point3<f32>]> {
         self.positions.as_deref()
     }
@@ -134,8 +169,18 @@ impl Results {
         self.system.species()[species].name()
     }
 
+    /// Those of all species, as in "Na and Cl".
+    pub(super) fn names(&self) -> String {
+        listed(&Vec::from_iter(self.species().map(|species| self.name(species))), "and")
+    }
+
     pub(crate) fn species(&self) -> std::ops::Range<usize> {
         0..self.system.species().len()
+    }
+
+    /// The species that have ions.
+    pub(super) fn present(&self) -> impl Iterator<Item = usize> {
+        self.species().filter(|&species| self.system.counts()[species] > 0)
     }
 
     /// Each pair of species, once.
@@ -182,12 +227,20 @@ impl Results {
 
     /// The same for association moves, over the replicas that make them.
     pub(crate) fn association_acceptance_of(&self, species: usize) -> Option<f64> {
-        let of = |log: &Log| log.association_acceptance.as_ref().map(|all| all[species]);
+        let is_charged = self.system.species()[species].valence() != 0.0;
+        self.acceptance_in(|log| &log.association_acceptance, species).filter(|_| is_charged)
+    }
+
+    /// The same for jumps.
+    pub(crate) fn jump_acceptance_of(&self, species: usize) -> Option<f64> {
+        self.acceptance_in(|log| &log.jump_acceptance, species)
+    }
+
+    fn acceptance_in(&self, moves: fn(&Log) -> &Option<Vec<f64>>, species: usize) -> Option<f64> {
+        let of = |log: &Log| moves(log).as_ref().map(|all| all[species]);
         let sweeps = self.total(|log| of(log).map_or(0.0, |_| log.sweeps as f64));
         let accepted = self.total(|log| of(log).unwrap_or(0.0) * log.sweeps as f64);
-        let tried =
-            self.system.counts()[species] > 0 && self.system.species()[species].valence() != 0.0;
-        (tried && sweeps > 0.0).then(|| accepted / sweeps)
+        (self.system.counts()[species] > 0 && sweeps > 0.0).then(|| accepted / sweeps)
     }
 
     /// A species' step in Å, averaged over the replicas.
@@ -197,13 +250,23 @@ impl Results {
 
     /// A species' count over the container's volume, in mol/L.
     pub(crate) fn molarity_of(&self, species: usize) -> f64 {
-        self.system.counts()[species] as f64 / self.system.container().volume() / MOLAR
+        as_given(self.system.counts()[species] as f64 / self.system.container().volume() / MOLAR)
+    }
+
+    /// In Å, from the counts and the container's volume.
+    pub(super) fn bare_debye_length(&self) -> Option<f64> {
+        self.system.debye_length().map(as_given)
     }
 
     /// Each species' concentration in the interior, in mol/L, if there is a bulk.
     pub(crate) fn bulk_molarities(&self) -> Option<Vec<Estimate>> {
         let correlations = self.bulk.as_ref().and(self.correlations.as_ref()).ok()?;
-        Some(correlations.densities().into_iter().map(|n| scaled(n, 1.0 / MOLAR)).collect())
+        // All of a periodic cell is interior, so there nothing is measured.
+        let molarity = |(species, density)| match self.is_cell() {
+            true => Estimate::new(self.molarity_of(species), 0.0),
+            false => scaled(density, 1.0 / MOLAR),
+        };
+        Some(correlations.densities().into_iter().enumerate().map(molarity).collect())
     }
 
     pub(crate) fn acceptance(&self) -> Option<f64> {
@@ -237,40 +300,36 @@ impl Results {
     }
 
     /// The keys of the summary that are null, and why.
-    pub(crate) fn unavailable(&self) -> impl Iterator<Item = (&'static str, &String)> {
+    pub(crate) fn unavailable(&self) -> impl Iterator<Item = (&'static str, String)> {
+        fn why<T>(outcome: Option<&Outcome<T>>) -> Option<String> {
+            outcome?.as_ref().err().cloned()
+        }
+        let (slit, activity) = (self.slit.as_ref(), self.activity.iter().flatten().next());
+        let no_bulk = activity.and_then(|found| found.no_bulk.as_ref()).map(Unavailable::to_string);
         [
-            ("energy_per_ion", self.energy.as_ref().err()),
-            ("bulk", self.bulk.as_ref().err()),
-            ("screening", self.screening.as_ref().err()),
-            ("oscillation", self.oscillation.as_ref().err()),
-            ("activity", self.activity.as_ref().and_then(|found| found.as_ref().err())),
-            ("structure", self.structure.as_ref().and_then(|found| found.as_ref().err())),
-            (
-                "structure.stillinger_lovett",
-                self.sum_rule.as_ref().and_then(|found| found.as_ref().err()),
-            ),
-            ("slit.pressure", self.slit.as_ref().and_then(|slit| slit.pressure.as_ref().err())),
-            (
-                "slit.wall_potentials",
-                self.slit.as_ref().and_then(|slit| slit.wall_potentials.as_ref().err()),
-            ),
+            ("energy_per_ion", why(Some(&self.energy))),
+            ("bulk", why(Some(&self.bulk))),
+            ("screening", why(Some(&self.screening))),
+            ("oscillation", why(Some(&self.oscillation))),
+            ("activity", why(self.activity.as_ref())),
+            ("activity.bulk_ln_gamma", no_bulk),
+            ("structure", why(self.structure.as_ref())),
+            ("structure.stillinger_lovett", why(self.sum_rule.as_ref())),
+            ("slit.pressure", why(slit.map(|slit| &slit.pressure))),
+            ("slit.wall_potentials", why(slit.map(|slit| &slit.wall_potentials))),
+            ("slit.midplane_molarities", why(slit.map(|slit| &slit.midplane_densities))),
         ]
         .into_iter()
         .filter_map(|(key, why)| Some((key, why?)))
     }
 }
 
-pub fn scaled(mut estimate: Estimate, factor: f64) -> Estimate {
-    (estimate.mean, estimate.error) = (estimate.mean * factor, estimate.error * factor);
-    estimate
-}
-
 /// A chain has never moved if most of its ions have not, and a low acceptance is the cause.
 fn frozen(system: &System, replicas: &[(Settings, Log)]) -> Option<String> {
     let ions = system.ion_count() as f64;
     replicas.iter().find_map(|(settings, log)| {
-        let both = log.association_acceptance.iter().chain([&log.acceptance]);
-        let by_species = both.flat_map(|all| all.iter().zip(system.counts()));
+        let moves = log.association_acceptance.iter().chain(&log.jump_acceptance).chain([&log.acceptance]);
+        let by_species = moves.flat_map(|all| all.iter().zip(system.counts()));
         let per_sweep: f64 = by_species.map(|(share, &count)| share * count as f64).sum();
         let (accepted, tried) = (per_sweep * log.sweeps as f64, ions * log.sweeps as f64);
         (accepted < ions.min(0.01 * tried)).then(|| {

@@ -1,45 +1,50 @@
-//! The results for people: rows of the closing table and of the report.
+//! The results for people: rows of the closing table and of the report. What the user came for is
+//! first, and the diagnostics follow.
 
 use std::fmt::Display;
 
-use super::Results;
+use brush_host::MOLAR;
+use brush_host::analysis::{Activity, Estimate};
+
+use super::numbers::{concise, percent, rough, rounded, scaled};
+use super::theory::DebyeHuckel;
+use super::{Results, Slit, notes};
 use crate::record::Log;
 use crate::settings::Settings;
 
 const WALLS: [&str; 2] = ["lower", "upper"];
 
+/// Exact in the SI: Boltzmann's constant in J/K, and the elementary charge in C.
+const BOLTZMANN: f64 = 1.380_649e-23;
+const CHARGE: f64 = 1.602_176_634e-19;
+
 pub struct Row {
     pub quantity: String,
+    /// With its unit.
     pub value: String,
-    pub unit: &'static str,
 }
 
-fn row(quantity: impl Display, value: impl Display, unit: &'static str) -> Row {
-    Row { quantity: quantity.to_string(), value: value.to_string(), unit }
+pub struct Section {
+    pub title: &'static str,
+    pub rows: Vec<Row>,
 }
 
-/// Five significant digits, without trailing zeros.
-pub fn rounded(value: f64) -> f64 {
-    format!("{value:.4e}").parse().unwrap_or(value)
+fn row(quantity: impl Display, value: impl Display, unit: &str) -> Row {
+    Row { quantity: quantity.to_string(), value: format!("{value} {unit}").trim_end().into() }
 }
 
-/// [`rounded`], with an exponent where that is shorter than a row of zeros.
-pub fn concise(value: f64) -> String {
-    match rounded(value) {
-        small if small > 0.0 && small < 1e-4 => format!("{small:e}"),
-        other => other.to_string(),
-    }
+/// A measured value, and the same in the laboratory's unit if the factor to that is known.
+fn in_both_units(
+    quantity: impl Display,
+    value: Estimate,
+    unit: &str,
+    other: (Option<f64>, &str),
+) -> Row {
+    let also = other.0.map(|factor| format!(", or {} {}", scaled(value, factor), other.1));
+    row(quantity, value, &format!("{unit}{}", also.unwrap_or_default()))
 }
 
-/// One decimal, or two digits if it is less than that shows.
-fn percent(share: f64) -> String {
-    match 100.0 * share {
-        rare if rare > 0.0 && rare < 0.1 => format!("{rare:.1e}"),
-        other => format!("{other:.1}"),
-    }
-}
-
-pub fn system(results: &Results) -> Vec<Row> {
+pub fn system(results: &Results) -> Section {
     let system = &results.system;
     let mut rows = Vec::new();
     for (species, (ion, count)) in system.species().iter().zip(system.counts()).enumerate() {
@@ -55,125 +60,236 @@ pub fn system(results: &Results) -> Vec<Row> {
     let (shape, (dimension, lengths)) = (container.name(), container.dimensions());
     let label =
         if lengths.len() == 1 { format!("{dimension} of the {shape}") } else { shape.into() };
-    let lengths = Vec::from_iter(lengths.iter().map(|&length| rounded(length).to_string()));
-    let label = if container.periodic_axes() == [true; 3] { label + " cell" } else { label };
+    let lengths = Vec::from_iter(lengths.iter().map(|&length| concise(length)));
+    let label = if results.is_cell() { label + " cell" } else { label };
     rows.push(row(label[..1].to_uppercase() + &label[1..], lengths.join(" × "), "Å"));
-    for (wall, charge) in WALLS.into_iter().zip(container.surface_charge().into_iter().flatten()) {
-        rows.push(row(format!("Surface charge, {wall} wall"), rounded(charge), "e/Å²"));
-    }
-    rows.push(row("Bjerrum length", rounded(system.bjerrum_length()), "Å"));
-    let margin = Some(results.measurements.pairs.margin()).filter(|&margin| margin > 0.0);
-    rows.extend(margin.map(|margin| row("Margin to the wall", rounded(margin), "Å")));
+    rows.push(row("Bjerrum length", concise(system.bjerrum_length()), "Å"));
+    rows.extend(
+        results.settings.temperature.map(|kelvin| row("Temperature", rounded(kelvin), "K")),
+    );
+    let margin = Some(results.measurements.pairs.margin())
+        .filter(|&margin| margin > 0.0 && results.shows_pairs());
+    rows.extend(margin.map(|margin| row("Margin to the wall", concise(margin), "Å")));
     rows.push(row("Seed", results.settings.seed, ""));
-    rows
+    Section { title: "System", rows }
 }
 
-/// Everything but timings, so that equal chains give equal rows.
-pub fn measured(results: &Results) -> Vec<Row> {
-    let mut rows = vec![row("Sweeps", results.sweeps(), "")];
-    let missed = |(settings, log): &(Settings, Log)| log.missed_energies * settings.energy_every;
-    let unmeasured: u64 = results.replicas.iter().map(missed).sum();
-    if unmeasured > 0 {
-        rows.push(row("Of those, before measuring began", unmeasured, ""));
+/// What the run was for.
+pub fn answers(results: &Results) -> Vec<Section> {
+    let mut rows = results.slit.as_ref().map(|slit| of_slit(results, slit)).unwrap_or_default();
+    rows.extend(of_bulk(results));
+    let energy = results.energy.as_ref().ok().map(|energy| energy.mean);
+    let mut second = Section { title: "The walls", rows: Vec::new() };
+    if results.is_cell() {
+        second.title = "This cell's own values, which depend on its size";
+        second.rows.extend(energy.map(|energy| row("Energy per ion, this cell", energy, "kT")));
+        for Activity { ln_gamma, mean_ln_gamma, .. } in results.activity.iter().flatten() {
+            second.rows.extend(of_activity(results, *mean_ln_gamma, ln_gamma, "this cell"));
+        }
+    } else {
+        rows.extend(energy.map(|energy| row("Energy per ion, whole container", energy, "kT")));
+        second.rows.extend(results.slit.iter().flat_map(|slit| of_walls(results, slit)));
     }
-    match results.replicas.as_slice() {
-        [(_, log)] if log.replica == 0 => {}
-        [(_, log)] => rows.push(row("Replica", log.replica, "")),
-        all => rows.push(row("Replicas merged", all.len(), "")),
-    }
-    rows.extend(results.acceptance().map(|share| row("Acceptance", percent(share), "%")));
-    let present = || results.species().filter(|&species| results.system.counts()[species] > 0);
-    for (species, name) in present().map(|species| (species, results.name(species))) {
-        let accepted = |moves, share| row(format!("{moves} of {name}"), percent(share), "%");
-        rows.push(row(
-            format!("Concentration of {name}"),
-            concise(results.molarity_of(species)),
+    let all = [Section { title: "Results", rows }, second];
+    all.into_iter().filter(|section| !section.rows.is_empty()).collect()
+}
+
+fn of_slit(results: &Results, slit: &Slit) -> Vec<Row> {
+    let thermal = results.settings.temperature.map(|kelvin| BOLTZMANN * kelvin);
+    let bar = (thermal.map(|joules| joules * MOLAR * 1e25), "bar");
+    let millivolts = (thermal.map(|joules| 1e3 * joules / CHARGE), "mV");
+    let (mut rows, theory) = (Vec::new(), slit.theory.as_ref());
+    if let Some((own, wide)) =
+        slit.molar_pressure(|found| found.from_force).zip(slit.molar_pressure(|found| found.wide))
+    {
+        rows.push(in_both_units("Pressure over RT, this cell", own, "mol/L", bar));
+        rows.push(in_both_units(
+            "Pressure over RT, corrected to infinite walls",
+            wide,
             "mol/L",
+            bar,
         ));
-        rows.push(row(format!("Step of {name}"), concise(results.step_of(species)), "Å"));
-        rows.extend(results.acceptance_of(species).map(|share| accepted("Acceptance", share)));
-        let association = results.association_acceptance_of(species);
-        rows.extend(association.map(|share| accepted("Accepted association moves", share)));
+        rows.extend(theory.map(|theory| {
+            row("Pressure over RT, by Poisson–Boltzmann", rough(theory.pressure / MOLAR), "mol/L")
+        }));
     }
-    if let Ok(energy) = &results.energy {
-        rows.push(row("Energy per ion, whole container", energy.mean, "kT"));
-        let bound = results.measurements.energy_bound.map(concise);
-        rows.extend(bound.map(|bound| row("Bound on any sample of the total energy", bound, "kT")));
-    }
-    if let Some(time) = results.autocorrelation_time() {
-        rows.push(row("Autocorrelation time of the energy", time, "sweeps"));
-    }
-    if let Some(slit) = &results.slit {
-        let ways = ["Pressure over RT", "Pressure over RT, by the contact theorem"];
-        let pressures = ways.into_iter().zip(slit.molar_pressures().into_iter().flatten());
-        rows.extend(pressures.map(|(way, pressure)| row(way, pressure, "mol/L")));
-        for (wall, potential) in WALLS.into_iter().zip(slit.wall_potentials.iter().flatten()) {
+    if let Ok(potentials) = slit.wall_potentials {
+        for (wall, potential) in WALLS.into_iter().zip(potentials) {
+            let quantity = format!("Potential of the {wall} wall, from the mid-plane");
+            rows.push(in_both_units(quantity, potential, "kT/e", millivolts));
+        }
+        if let Some([lower, .., upper]) = theory.map(|theory| &theory.potential[..]) {
+            // Between uncharged walls the theory gives only its own rounding.
+            let [lower, upper] = [lower, upper].map(|own| rough((own * 1e9).round() / 1e9));
             rows.push(row(
-                format!("Potential of the {wall} wall, from the mid-plane"),
-                potential,
+                "Those two by Poisson–Boltzmann",
+                format!("{lower} and {upper}"),
                 "kT/e",
             ));
         }
     }
-    if let Ok(bulk) = &results.bulk {
-        rows.push(row("Energy per ion, bulk", bulk.energy_per_ion, "kT"));
-        rows.push(row("Osmotic coefficient", bulk.osmotic_coefficient, ""));
+    if let Some(molarities) = slit.midplane_molarities() {
+        let quantity =
+            |species| format!("Concentration of {} at the mid-plane", results.name(species));
+        rows.extend(
+            results.present().map(|species| row(quantity(species), molarities[species], "mol/L")),
+        );
     }
-    if let Some(Ok(activity)) = &results.activity {
-        for (species, found) in activity.ln_gamma.iter().enumerate() {
-            rows.extend(
-                found.map(|found| row(format!("ln γ of {}", results.name(species)), found, "")),
-            );
+    rows
+}
+
+fn of_walls(results: &Results, slit: &Slit) -> Vec<Row> {
+    let charges = results.system.container().surface_charge().unwrap_or_default();
+    let walls = if charges[0] == charges[1] { &["each"][..] } else { &WALLS };
+    let mut rows = Vec::new();
+    for ((wall, charge), layer) in walls.iter().zip(charges).zip(slit.layers) {
+        let value = format!("{} e/Å², or {}", concise(charge), concise(charge * CHARGE * 1e20));
+        rows.push(row(format!("Surface charge, {wall} wall"), value, "C/m²"));
+        if let Some(layer) = layer {
+            rows.push(row(
+                format!("Gouy–Chapman length, {wall} wall"),
+                rough(layer.gouy_chapman_length),
+                "Å",
+            ));
+            rows.push(row(format!("Coupling Ξ, {wall} wall"), rough(layer.coupling), ""));
         }
-        rows.extend(activity.mean_ln_gamma.map(|found| row("ln γ, mean", found, "")));
     }
-    if let Some(molarities) = results.bulk_molarities() {
+    rows
+}
+
+fn of_activity(
+    results: &Results,
+    mean: Option<Estimate>,
+    each: &[Option<Estimate>],
+    of: &str,
+) -> Vec<Row> {
+    let own = |species: usize| {
+        Some(row(format!("ln γ of {}, {of}", results.name(species)), each[species]?, ""))
+    };
+    let mean = mean.map(|mean| row(format!("ln γ, mean, {of}"), mean, ""));
+    mean.into_iter().chain(results.species().filter_map(own)).collect()
+}
+
+fn of_bulk(results: &Results) -> Vec<Row> {
+    let mut rows = Vec::from_iter(
+        results.bulk.iter().map(|bulk| row("Osmotic coefficient", bulk.osmotic_coefficient, "")),
+    );
+    for Activity { bulk_ln_gamma, bulk_mean_ln_gamma, .. } in results.activity.iter().flatten() {
+        rows.extend(of_activity(results, *bulk_mean_ln_gamma, bulk_ln_gamma, "bulk"));
+        let theory = bulk_mean_ln_gamma.and(DebyeHuckel::of(&results.system));
+        rows.extend(
+            theory.map(|theory| {
+                row("ln γ, mean, by Debye–Hückel", rough(theory.mean_ln_gamma()), "")
+            }),
+        );
+    }
+    rows.extend(
+        results
+            .bulk_energy
+            .map(|energy| row("Energy per ion, bulk: the one to quote", energy, "kT")),
+    );
+    if let Some(molarities) = results.bulk_molarities().filter(|_| !results.is_cell()) {
         let quantity = |species| format!("Concentration of {}, bulk", results.name(species));
-        rows.extend(present().map(|species| row(quantity(species), molarities[species], "mol/L")));
+        rows.extend(
+            results.present().map(|species| row(quantity(species), molarities[species], "mol/L")),
+        );
     }
-    rows.extend(results.system.debye_length().map(|l| row("Debye length, bare", rounded(l), "Å")));
+    // Beside charged walls or fixed ions, the mean concentration is found nowhere.
+    let bare = results.bare_debye_length().filter(|_| results.shows_pairs());
+    rows.extend(bare.map(|length| row("Debye length, bare", concise(length), "Å")));
     if let Ok(screening) = &results.screening {
         rows.push(row("Debye length, renormalized", screening.debye_length, "Å"));
-        for (species, valence) in present().map(|species| (species, screening.valences[species])) {
+        for species in results.present() {
             let quantity = format!("Valence of {}, renormalized", results.name(species));
-            rows.push(match valence {
+            rows.push(match screening.valences[species] {
                 Some(valence) => row(quantity, valence, "e"),
                 None => row(quantity, "not resolved", ""),
             });
         }
         rows.push(row("Permittivity, renormalized over bare", screening.permittivity_ratio, ""));
-        rows.extend(screening.residual.map(|r| row("Residual of the exact relation", r, "")));
     }
     if let Ok(oscillation) = &results.oscillation {
         rows.push(row("Decay length of the oscillation", oscillation.decay_length, "Å"));
         rows.push(row("Wavelength of the oscillation", oscillation.wavelength, "Å"));
     }
-    let limit = results.sum_rule.iter().flatten();
-    rows.extend(limit.map(|limit| row("Stillinger–Lovett limit, 1 in theory", limit, "")));
     rows
 }
 
-/// What is missing and what to doubt.
-pub fn notes(results: &Results) -> Vec<String> {
-    // A chain that never moved has one reason for all that is missing, which is among the warnings.
-    let missing = results.unavailable().filter(|(_, why)| !results.warnings.contains(why));
-    // So has a tail that was fitted as plain, or that could not be fitted at all.
-    let is_said = |why: &String| results.screening.as_ref().err().is_none_or(|other| other == why);
-    let missing = missing.filter(|(key, why)| *key != "oscillation" || !is_said(why));
-    let missing = missing.map(|(key, why)| format!("no {key} result: {why}"));
-    missing.chain(results.warnings.iter().map(|warning| format!("warning: {warning}"))).collect()
+/// Everything but timings, so that equal chains give equal rows.
+pub fn diagnostics(results: &Results) -> Section {
+    let mut rows = match results.replicas.as_slice() {
+        [(_, log)] if log.replica == 0 => vec![row("Sweeps", results.sweeps(), "")],
+        [(_, log)] => vec![row("Replica", log.replica, ""), row("Sweeps", results.sweeps(), "")],
+        all => {
+            let kind = if results.settings.chains > 1 { "Chains" } else { "Replicas" };
+            vec![
+                row(format!("{kind} merged"), all.len(), ""),
+                row("Sweeps of them all", results.sweeps(), ""),
+            ]
+        }
+    };
+    let missed = |(settings, log): &(Settings, Log)| log.missed_energies * settings.energy_every;
+    let unmeasured: u64 = results.replicas.iter().map(missed).sum();
+    if unmeasured > 0 {
+        rows.push(row("Of those, before measuring began", unmeasured, ""));
+    }
+    let time = results.autocorrelation_time();
+    rows.extend(time.map(|time| row("Autocorrelation time of the energy", time, "sweeps")));
+    let contact =
+        results.slit.as_ref().and_then(|slit| slit.molar_pressure(|found| found.from_contact));
+    rows.extend(
+        contact.map(|found| row("Pressure over RT, by the contact theorem", found, "mol/L")),
+    );
+    let limit = results.sum_rule.iter().flatten();
+    rows.extend(limit.map(|limit| row("Stillinger–Lovett limit, 1 in theory", limit, "")));
+    let residual = results.screening.iter().flat_map(|screening| screening.residual);
+    rows.extend(
+        residual.map(|residual| row("Residual of the exact relation, 0 in theory", residual, "")),
+    );
+    let bound = results.measurements.energy_bound.filter(|_| results.energy.is_ok());
+    rows.extend(
+        bound.map(|bound| row("Bound on any sample of the total energy", rough(bound), "kT")),
+    );
+    rows.extend(results.acceptance().map(|share| row("Acceptance", percent(share), "%")));
+    for (species, name) in results.present().map(|species| (species, results.name(species))) {
+        let place = if results.is_cell() { "" } else { ", whole container" };
+        rows.push(row(
+            format!("Concentration of {name}{place}"),
+            concise(results.molarity_of(species)),
+            "mol/L",
+        ));
+        rows.push(row(format!("Step of {name}"), concise(results.step_of(species)), "Å"));
+        for (moves, share) in [
+            ("Acceptance", results.acceptance_of(species)),
+            ("Accepted association moves", results.association_acceptance_of(species)),
+            ("Accepted jumps", results.jump_acceptance_of(species)),
+        ] {
+            rows.extend(share.map(|share| row(format!("{moves} of {name}"), percent(share), "%")));
+        }
+    }
+    Section { title: "Diagnostics", rows }
 }
 
-/// The closing table.
-pub fn table(results: &Results) -> String {
-    let mut rows = measured(results);
+/// The closing table. The warnings come last, where a terminal leaves them in view.
+pub fn text(results: &Results) -> String {
+    let (mut sections, mut last) = (answers(results), diagnostics(results));
     let time = |seconds: f64| {
         let (value, unit) = if seconds < 1.0 { (seconds * 1e3, "ms") } else { (seconds, "s") };
-        row("Time per sweep, moves only", format!("{value:.3}"), unit)
+        row("Time per sweep, moves only", rough(value), unit)
     };
-    rows.extend(results.seconds_per_sweep().map(time));
-    let width = rows.iter().map(|row| row.quantity.chars().count()).max().unwrap_or(0);
-    let line = |Row { quantity, value, unit }| format!("{quantity:width$}  {value} {unit}");
-    let lines = rows.into_iter().map(line).chain([String::new()]).chain(notes(results));
-    lines.map(|line| line.trim_end().to_owned()).collect::<Vec<_>>().join("\n")
+    last.rows.extend(results.seconds_per_sweep().map(time));
+    sections.push(last);
+    let rows = sections.iter().flat_map(|section| &section.rows);
+    let width = rows.map(|row| row.quantity.chars().count()).max().unwrap_or(0);
+    let mut lines = Vec::new();
+    for Section { title, rows } in sections {
+        lines.push(title.to_owned());
+        lines.extend(
+            rows.iter().map(|Row { quantity, value }| format!("  {quantity:width$}  {value}")),
+        );
+        lines.push(String::new());
+    }
+    let (warnings, missing): (Vec<_>, Vec<_>) =
+        notes::all(results).into_iter().partition(|note| note.starts_with("warning: "));
+    [lines, missing, warnings].concat().join("\n")
 }

@@ -1,12 +1,12 @@
-//! What only a slit has: its results, and their plots.
+//! The results that only a slit has.
 
-use brush_host::analysis::{DensityProfile, Estimate, Point, Pressure, SlitPressure};
+use std::f64::consts::TAU;
+
+use brush_host::analysis::{Estimate, PoissonBoltzmann, Pressure, SlitPressure};
 use brush_host::{MOLAR, System};
 
 use super::Outcome;
-use super::figures::{HEIGHT, mark, trace};
-use super::plot::{Axis, Plot, Style};
-use super::results::scaled;
+use super::numbers::scaled;
 use crate::measurements::Measurements;
 
 /// The results that only a slit has.
@@ -16,6 +16,36 @@ pub struct Slit {
     pub pressure: Outcome<Pressure>,
     /// The potential at the lower and at the upper wall, relative to the mid-plane, in kT/e.
     pub wall_potentials: Outcome<[Estimate; 2]>,
+    /// Each species' density at the mid-plane, in Å⁻³.
+    pub midplane_densities: Outcome<Vec<Estimate>>,
+    /// The theory for the same ions, if there are charges and none is fixed.
+    pub(super) theory: Option<PoissonBoltzmann>,
+    /// For each wall that is charged and has counterions.
+    pub(super) layers: [Option<Layer>; 2],
+}
+
+/// The scales of a wall's layer of counterions, for the highest valence q among them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Layer {
+    /// `μ = 1 / (2π q l_B |σ|)`, in Å.
+    pub gouy_chapman_length: f64,
+    /// `Ξ = q² l_B / μ`. Poisson and Boltzmann hold well below 1.
+    pub coupling: f64,
+}
+
+impl Layer {
+    fn at(system: &System, charge: f64) -> Option<Self> {
+        let present = system.species().iter().zip(system.counts()).filter(|(_, count)| **count > 0);
+        let counterions =
+            present.map(|(ion, _)| ion.valence()).filter(|valence| valence * charge < 0.0);
+        let (valence, length) =
+            (counterions.map(f64::abs).reduce(f64::max)?, system.bjerrum_length());
+        let gouy_chapman_length = 1.0 / (TAU * valence * length * charge.abs());
+        Some(Self {
+            gouy_chapman_length,
+            coupling: valence * valence * length / gouy_chapman_length,
+        })
+    }
 }
 
 impl Slit {
@@ -25,48 +55,35 @@ impl Slit {
         measured: &Measurements,
         sound: [&Outcome<()>; 2],
     ) -> Option<Self> {
-        system.container().surface_charge()?;
+        let walls = system.container().surface_charge()?;
         let pressure = match &measured.pressure {
-            Some(samples) => samples.summary(),
-            None => SlitPressure::new(system).and_then(|none| none.summary()),
+            Some(samples) => sound[0].clone().and(samples.summary().map_err(|why| why.to_string())),
+            None => SlitPressure::new(system)
+                .and_then(|none| none.summary())
+                .map_err(|why| why.to_string()),
         };
-        let walls = measured.profiles[1].wall_potentials();
+        let across = &measured.profiles[1];
         Some(Self {
-            pressure: sound[0].clone().and(pressure.map_err(|why| why.to_string())),
-            wall_potentials: sound[1].clone().and(walls.map_err(|why| why.to_string())),
+            pressure,
+            wall_potentials: sound[1]
+                .clone()
+                .and(across.wall_potentials().map_err(|why| why.to_string())),
+            midplane_densities: sound[1]
+                .clone()
+                .and(across.midplane_densities().map_err(|why| why.to_string())),
+            theory: system.debye_length().and_then(|_| PoissonBoltzmann::new(system).ok()),
+            layers: walls.map(|charge| Layer::at(system, charge)),
         })
     }
 
-    /// P/RT in mol/L: from the force, and by the contact theorem.
-    pub(super) fn molar_pressures(&self) -> Option<[Estimate; 2]> {
-        let Pressure { from_force, from_contact, .. } = self.pressure.as_ref().ok()?;
-        Some([from_force, from_contact].map(|&pressure| scaled(pressure, 1.0 / MOLAR)))
+    /// P/RT in mol/L, in one of the ways.
+    pub(super) fn molar_pressure(&self, way: fn(&Pressure) -> Estimate) -> Option<Estimate> {
+        Some(scaled(way(self.pressure.as_ref().ok()?), 1.0 / MOLAR))
     }
-}
 
-/// The charge and the potential across the slit.
-pub fn plots(along_z: &DensityProfile) -> [Plot; 2] {
-    let plot = |title: &str, caption: &str, y, label, points: Option<Vec<Point>>| Plot {
-        title: title.into(),
-        caption: caption.into(),
-        x: HEIGHT,
-        y,
-        traces: vec![trace(label, 0, Style::Dots, points.iter().flatten().map(mark))],
-    };
-    [
-        plot(
-            "Charge density across the slit",
-            "That of the mobile ions, averaged along the walls.",
-            Axis("ρ", "e/Å³"),
-            "mobile ions",
-            along_z.charge_density().ok(),
-        ),
-        plot(
-            "Potential across the slit",
-            "That of the ions and the walls, relative to the mid-plane.",
-            Axis("potential", "kT/e"),
-            "all charges",
-            along_z.potential().ok(),
-        ),
-    ]
+    /// In mol/L.
+    pub(super) fn midplane_molarities(&self) -> Option<Vec<Estimate>> {
+        let densities = self.midplane_densities.as_ref().ok()?;
+        Some(densities.iter().map(|&density| scaled(density, 1.0 / MOLAR)).collect())
+    }
 }

@@ -17,6 +17,7 @@ pub fn summary(results: &Results) -> Value {
             "step": results.step_of(i),
             "acceptance": results.acceptance_of(i),
             "association_acceptance": results.association_acceptance_of(i),
+            "jump_acceptance": results.jump_acceptance_of(i),
         })
     };
     let unavailable = results.unavailable().map(|(key, why)| (key.to_owned(), json!(why)));
@@ -29,8 +30,10 @@ pub fn summary(results: &Results) -> Value {
         "samples": results.measurements.pairs.samples(),
         "acceptance": results.acceptance(),
         "seconds_per_sweep": results.seconds_per_sweep(),
-        "bare_debye_length": system.debye_length(),
+        "temperature": results.settings.temperature,
+        "bare_debye_length": results.bare_debye_length(),
         "energy_per_ion": results.energy.as_ref().ok().map(|energy| energy.mean),
+        "bulk_energy_per_ion": results.bulk_energy,
         "energy_bound": results.measurements.energy_bound,
         "autocorrelation_time": results.autocorrelation_time(),
         "bulk": results.bulk.as_ref().ok().map(|found| bulk(found, results)),
@@ -39,7 +42,14 @@ pub fn summary(results: &Results) -> Value {
             json!({ "decay_length": found.decay_length, "wavelength": found.wavelength, "window": found.window })
         }),
         "activity": results.activity.iter().flatten().next().map(|found| {
-            json!({ "ln_gamma": found.ln_gamma, "mean_ln_gamma": found.mean_ln_gamma, "bound": found.bound })
+            json!({
+                "bulk_ln_gamma": found.bulk_ln_gamma,
+                "bulk_mean_ln_gamma": found.bulk_mean_ln_gamma,
+                "no_bulk": found.no_bulk.as_ref().map(ToString::to_string),
+                "ln_gamma": found.ln_gamma,
+                "mean_ln_gamma": found.mean_ln_gamma,
+                "bound": found.bound,
+            })
         }),
         "structure": results.sum_rule.as_ref().map(|limit| json!({ "stillinger_lovett": limit.as_ref().ok() })),
         "slit": results.slit.as_ref().map(slit),
@@ -62,11 +72,14 @@ fn bulk(bulk: &Bulk, results: &Results) -> Value {
 }
 
 fn slit(slit: &Slit) -> Value {
-    let pressure = |way: usize| slit.molar_pressures().map(|both| both[way]);
     json!({
-        "pressure": pressure(0),
-        "contact_pressure": pressure(1),
+        "pressure": slit.molar_pressure(|found| found.from_force),
+        "wide_pressure": slit.molar_pressure(|found| found.wide),
+        "contact_pressure": slit.molar_pressure(|found| found.from_contact),
         "wall_potentials": slit.wall_potentials.as_ref().ok(),
+        "midplane_molarities": slit.midplane_molarities(),
+        "gouy_chapman_lengths": slit.layers.map(|layer| Some(layer?.gouy_chapman_length)),
+        "couplings": slit.layers.map(|layer| Some(layer?.coupling)),
     })
 }
 

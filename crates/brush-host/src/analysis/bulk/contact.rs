@@ -43,7 +43,7 @@ impl Contact {
             return None;
         }
         // A table from elsewhere may hold g at points, which means nothing for a bin across contact.
-        let straddles = !correlations.tables.consecutive && shells.first()?.is_partly_core();
+        let straddles = correlations.tables.chains.is_empty() && shells.first()?.is_partly_core();
         let shells = &shells[usize::from(straddles)..];
         let beyond = |count: usize| shells[count - 1].radii[1] - contact;
         let mut spans: Vec<usize> = Vec::new();

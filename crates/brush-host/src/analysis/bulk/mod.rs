@@ -7,12 +7,27 @@ use std::f64::consts::PI;
 use serde::Serialize;
 
 use crate::analysis::error::{Unavailable, Warning};
+use crate::analysis::finite_size::PAIRING;
 use crate::analysis::pairs::correlations::Correlations;
 use crate::analysis::pairs::shells::{Shell, mean_inverse_distances};
+use crate::analysis::statistics::doubts::Doubts;
 use crate::analysis::statistics::estimate::Estimate;
 use contact::Contact;
 
+/// In a container of N ions, the energy from g(r) is too large by this share over N. docs/analysis.md
+/// has the reason, and the runs that fix the figures here.
+const EXCESS: f64 = 0.85;
+
+/// How well that figure is known: without ion pairs, and with them.
+const EXCESS_ERROR: [f64; 2] = [0.25, 0.6];
+
+/// A contact value may be off by this share over N, and the pressure of the collisions by half that.
+const CONTACT_ERROR: f64 = 0.7;
+
 /// Properties of the fluid far from the wall, at the [interior densities](Correlations::densities).
+///
+/// They are those of an endless fluid. What a finite number of ions does to them is taken out, and
+/// what may be left of it is in their errors.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Bulk {
@@ -60,27 +75,46 @@ impl Correlations {
                 2.0 * PI / 3.0 * self.partners(i).map(with).sum::<f64>()
             })
         };
+        // A table from elsewhere is taken for the bulk's.
+        let per_count = if self.margin.is_finite() { 1.0 / system.ion_count() as f64 } else { 0.0 };
         let values = self.tables.map(|table| {
             let energy = per_ion(table, &|i| self.energy_of(table, i, &pairs));
+            let energy = energy / (1.0 + EXCESS * per_count);
             [energy, 1.0 + energy / 3.0 + collisions(table, &|contact| contact.value(table))]
         });
         let [energy, osmotic] = [0, 1].map(|index| values.estimate(|values| values[index]));
-        let (energy_per_ion, mut osmotic) = energy.zip(osmotic).ok_or(Unavailable::Noise)?;
-        osmotic.error =
-            osmotic.error.hypot(collisions(&self.tables.whole, &|contact| contact.bias));
+        let (energy, osmotic) = energy.zip(osmotic).ok_or(Unavailable::Noise)?;
+        let has_pairs =
+            system.present().any(|i| self.partners(i).any(|j| system.binding(i, j) > PAIRING));
+        let of_energy = EXCESS_ERROR[usize::from(has_pairs)] * per_count * energy.mean;
+        let of_cores = 0.5 * CONTACT_ERROR * per_count * (osmotic.mean - 1.0 - energy.mean / 3.0);
+        let extrapolation = collisions(&self.tables.whole, &|contact| contact.bias);
+        let contact_value = |i, j| {
+            let found = contact(i, j)?.estimate(self)?;
+            Some(found.widened(CONTACT_ERROR * per_count * found.mean))
+        };
 
-        // In a value that is only a limit, one visit across two blocks would pass for a slow mode.
-        let is_clear = |c: &&Contact| c.estimate(self).is_some_and(|g| g.mean > 3.0 * g.error);
-        let mut contacts = pairs.iter().filter_map(|pair| pair.contact.as_ref()).filter(is_clear);
-        let is_slow = (0..2).any(|index| values.is_slow(|values| values[index]))
-            || contacts.any(|contact| self.tables.is_slow(|table| contact.value(table)));
+        let mut doubts = Doubts::default();
+        doubts.judge("the bulk energy", &values, |values| values[0]);
+        doubts.judge("the osmotic coefficient", &values, |values| values[1]);
+        for (i, j) in (0..kinds).flat_map(|i| (i..kinds).map(move |j| (i, j))) {
+            // In a value that is only a limit, one visit across two blocks would pass for a slow mode.
+            let is_clear = |c: &&Contact| c.estimate(self).is_some_and(|g| g.mean > 3.0 * g.error);
+            if let Some(contact) = contact(i, j).filter(is_clear) {
+                let quantity =
+                    format!("the contact value of {} and {}", system.name(i), system.name(j));
+                doubts.judge(quantity, &self.tables, |table| contact.value(table));
+            }
+        }
         Ok(Bulk {
-            energy_per_ion,
-            osmotic_coefficient: osmotic,
+            energy_per_ion: energy.widened(of_energy),
+            osmotic_coefficient: osmotic
+                .widened(extrapolation)
+                .widened(of_cores.hypot(of_energy / 3.0)),
             contact_values: (0..kinds)
-                .map(|i| (0..kinds).map(|j| contact(i, j)?.estimate(self)).collect())
+                .map(|i| (0..kinds).map(|j| contact_value(i, j)).collect())
                 .collect(),
-            warnings: Vec::from_iter(self.warning_if(is_slow)),
+            warnings: self.further_warnings(doubts),
         })
     }
 

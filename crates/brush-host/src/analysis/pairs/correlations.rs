@@ -4,6 +4,7 @@ use crate::System;
 use crate::analysis::bins::Bins;
 use crate::analysis::error::{AnalysisError, Unavailable, Warning};
 use crate::analysis::statistics::blocks::too_short;
+use crate::analysis::statistics::doubts::Doubts;
 use crate::analysis::statistics::estimate::{Estimate, Jackknife, Point};
 
 /// The pair correlation functions of every pair of species, with their errors.
@@ -95,7 +96,7 @@ impl Correlations {
             (rest, whole.iter().zip(table).map(|(mean, x)| mean + (mean - x) / rest).collect())
         };
         let partial = measured.iter().filter(|_| blocks > 1).map(leave_out).collect();
-        let tables = Jackknife { whole, partial, consecutive: false };
+        let tables = Jackknife { whole, partial, chains: Vec::new() };
         let resolution = vec![0.0; size];
         let (margin, samples) = (f64::INFINITY, blocks as u64);
         Ok(Self { system, margin, bins, tables, resolution, samples, warnings: Vec::new() })
@@ -155,9 +156,12 @@ impl Correlations {
         (self.system.kinds() * self.bins.len + 1) * self.system.kinds()
     }
 
-    /// The warning for results of which one `is_slow`, unless all are in doubt already.
-    pub(crate) fn warning_if(&self, is_slow: bool) -> Option<Warning> {
-        (is_slow && self.warnings.is_empty()).then(|| too_short(self.samples))
+    /// The warnings of a result with these doubts, beyond those that all results have.
+    pub(crate) fn further_warnings(&self, doubts: Doubts) -> Vec<Warning> {
+        let is_said =
+            self.warnings.iter().any(|warning| matches!(warning, Warning::TooShort { .. }));
+        let slow = (doubts.is_slow && !is_said).then(|| too_short(self.samples));
+        doubts.disagreements.into_iter().chain(slow).collect()
     }
 
     /// The species that an ion of species `i` can have as neighbours.
@@ -175,19 +179,10 @@ impl Correlations {
     /// Checks that g(r) is that of a bulk, resolved, and known over `range` correlation lengths
     /// around centres that are `margin` of them from the wall, and from halfway to their images.
     pub(crate) fn require(&self, margin: f64, range: f64) -> Result<(), Unavailable> {
-        if !self.system.is_uniform() {
-            return Err(Unavailable::Inhomogeneous);
-        }
-        let container = self.system.container();
-        if container.surface_charge().is_some_and(|walls| walls != [0.0; 2]) {
-            return Err(Unavailable::ChargedWalls);
-        }
-        if self.system.debye_length().is_some() && !self.system.is_salt() {
-            return Err(Unavailable::NoSalt);
-        }
+        self.system.require_bulk()?;
         let scale = self.system.correlation_length();
         if self.margin < margin * scale {
-            let (needed, edge) = (margin * scale, container.shortest_period());
+            let (needed, edge) = (margin * scale, self.system.container().shortest_period());
             if edge < 2.0 * needed {
                 return Err(Unavailable::CellTooSmall { edge, needed: 2.0 * needed });
             }

@@ -8,8 +8,12 @@ use super::normalisation::{LAYERS, Layers, Normalisation, centres, role, split};
 use super::search::{Ion, count_pairs};
 use super::shells::{CONTACT_BINS, ContactBins};
 use crate::analysis::bins::Bins;
-use crate::analysis::error::{AnalysisError, Unavailable};
-use crate::analysis::statistics::blocks::{MAX_COUNTS, SampleBlock, SampleBlocks, too_short};
+use crate::analysis::digits::Digits;
+use crate::analysis::error::{AnalysisError, Unavailable, Warning};
+use crate::analysis::statistics::blocks::{
+    MAX_COUNTS, MIN_BLOCKS, SampleBlock, SampleBlocks, too_short,
+};
+use crate::analysis::statistics::doubts::Doubts;
 use crate::engine::Engine;
 use crate::stored::{stored_as, v1};
 use crate::{Simulation, System};
@@ -132,7 +136,10 @@ impl PairHistogramBuilder {
         for (name, value) in [("margin", self.margin), ("r_max", self.r_max)] {
             let Some(value) = value else { continue };
             if AnalysisError::check_length(name, value)? >= inradius {
-                let cure = format!("give less than {inradius:.6} Å, from the middle to the wall");
+                let cure = format!(
+                    "give less than {} Å, from the middle to the wall",
+                    Digits(inradius, 7)
+                );
                 return Err(AnalysisError::Setting { name, value, cure });
             }
         }
@@ -274,6 +281,20 @@ impl PairHistogram {
         Ok(())
     }
 
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.blocks.copy_warning()
+    }
+
+    /// Checks that the system has a bulk for g(r) to describe, however long it is sampled.
+    ///
+    /// # Errors
+    ///
+    /// If there are fixed ions, an external potential or charged walls, or all charges have one sign.
+    pub fn require_bulk(&self) -> Result<(), Unavailable> {
+        self.system.require_bulk()
+    }
+
     /// g(r) and all that follows from it.
     ///
     /// # Errors
@@ -281,7 +302,9 @@ impl PairHistogram {
     /// Unless at least two blocks of samples held a centre.
     pub fn correlations(&self) -> Result<Correlations, Unavailable> {
         let found = self.blocks.iter().filter(|block| self.centres_in(block) > 0).count() as u64;
-        if found < 2 {
+        if found < 2 && self.samples() >= MIN_BLOCKS as u64 {
+            return Err(Unavailable::NoCentres { margin: self.margin });
+        } else if found < 2 {
             return Err(Unavailable::TooFewSamples { found, needed: 2 });
         }
         let normalisation = Normalisation::new(&self.system, self.margin, self.bins);
@@ -289,7 +312,15 @@ impl PairHistogram {
         let kinds = self.system.kinds();
         let ordinary = (kinds * self.bins.len + 1) * kinds;
         let (tables, warning) = self.blocks.jackknife(ordinary, |block| normalisation.table(block));
-        let is_slow = (ordinary - kinds..ordinary).any(|density| tables.is_slow(|t| t[density]));
+        let (mut doubts, name) = (Doubts::default(), |species| self.system.name(species));
+        for i in 0..kinds {
+            let density = ordinary - kinds + i;
+            doubts.judge(format_args!("the interior density of {}", name(i)), &tables, |t| {
+                t[density]
+            });
+        }
+        doubts.compare("g(r)", &tables, 0..ordinary - kinds, |table, bin| table[bin]);
+        let short = warning.or(doubts.is_slow.then(|| too_short(self.samples())));
         let halfway = 0.5 * self.system.container().shortest_period();
         Ok(Correlations {
             system: self.system.clone(),
@@ -302,7 +333,12 @@ impl PairHistogram {
             tables,
             resolution,
             samples: self.samples(),
-            warnings: Vec::from_iter(warning.or(is_slow.then(|| too_short(self.samples())))),
+            warnings: self
+                .copy_warning()
+                .into_iter()
+                .chain(doubts.disagreements)
+                .chain(short)
+                .collect(),
         })
     }
 }

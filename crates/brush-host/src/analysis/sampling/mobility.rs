@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::System;
 use crate::analysis::error::{AnalysisError, Warning};
 use crate::geometry::{either, widen};
-use crate::stored::{stored_as, v2};
+use crate::stored::v2;
 
 /// The most ions of a species that are followed.
 const FOLLOWED: usize = 256;
@@ -51,15 +51,37 @@ pub struct Mobility {
     journeys: Vec<u64>,
     /// The number of replicas that have samples.
     runs: u64,
+    /// Whether a merge has met a copy. It is stored as one count of journeys more than there are species.
+    had_copy: bool,
 }
 
-stored_as!(Mobility, v2::Mobility { system = medium, anchors, journeys, runs });
+#[doc(hidden)]
+impl From<v2::Mobility> for Mobility {
+    fn from(v2::Mobility { medium, anchors, mut journeys, runs }: v2::Mobility) -> Self {
+        let had_copy = journeys.len() > medium.species.len();
+        journeys.truncate(medium.species.len());
+        Self { system: medium.into(), anchors, journeys, runs, had_copy }
+    }
+}
+
+impl From<Mobility> for v2::Mobility {
+    fn from(Mobility { system, anchors, mut journeys, runs, had_copy }: Mobility) -> Self {
+        journeys.extend(had_copy.then_some(0));
+        Self { medium: system.into(), anchors, journeys, runs }
+    }
+}
 
 impl Mobility {
     /// An empty count.
     pub fn new(system: &System) -> Self {
         let system = system.without_potential();
-        Self { journeys: vec![0; system.kinds()], system, anchors: Vec::new(), runs: 0 }
+        Self {
+            journeys: vec![0; system.kinds()],
+            system,
+            anchors: Vec::new(),
+            runs: 0,
+            had_copy: false,
+        }
     }
 
     /// Takes in one configuration, with positions in Å. The cost does not grow with the system.
@@ -105,9 +127,21 @@ impl Mobility {
         if self.system != other.system {
             return Err(AnalysisError::Mismatch("system"));
         }
+        let is_copy = !self.anchors.is_empty()
+            && self.anchors == other.anchors
+            && self.journeys == other.journeys;
+        self.had_copy |= is_copy || other.had_copy;
+        if is_copy {
+            return Ok(());
+        }
         self.journeys.iter_mut().zip(&other.journeys).for_each(|(sum, count)| *sum += count);
         self.runs += other.runs;
         Ok(())
+    }
+
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.had_copy.then_some(Warning::SameChain)
     }
 
     /// The mean number of journeys of one ion in one replica, by species.

@@ -13,6 +13,7 @@ use serde::Serialize;
 use crate::analysis::error::{Unavailable, Warning};
 use crate::analysis::pairs::correlations::Correlations;
 use crate::analysis::statistics::blocks::MIN_BLOCKS;
+use crate::analysis::statistics::doubts::Doubts;
 use crate::analysis::statistics::estimate::{Estimate, Fitted};
 use dressed::Solution;
 use selection::{Selection, Tails};
@@ -121,11 +122,9 @@ impl Correlations {
             Err(Unavailable::NearOnset)
         } else if screening.is_past_onset(0.0) || length.error > MAX_RELATIVE_ERROR * length.mean {
             Err(Unavailable::Noise)
-        } else if screening
-            .warnings
-            .iter()
-            .all(|warning| matches!(warning, Warning::TooShort { .. }))
-        {
+        } else if screening.warnings.iter().all(|warning| {
+            matches!(warning, Warning::TooShort { .. } | Warning::ChainsDisagree { .. })
+        }) {
             Ok(screening)
         } else {
             Err(tails.failure())
@@ -202,11 +201,18 @@ impl Tails<'_> {
         } else if screening.is_past_onset(0.0) {
             screening.warnings.push(Warning::NearOnset);
         }
-        let jackknife = &solutions.jackknife;
-        let is_slow = jackknife.is_slow(|s| s.kappa)
-            || jackknife.is_slow(&permittivity)
-            || valences.iter().any(|valence| jackknife.is_slow(valence));
-        screening.warnings.extend(self.correlations.warning_if(is_slow));
+        let (jackknife, mut doubts) = (&solutions.jackknife, Doubts::default());
+        doubts.judge("the screening length", jackknife, |s| s.kappa);
+        doubts.judge("the renormalized permittivity", jackknife, &permittivity);
+        for (j, valence) in valences.iter().enumerate() {
+            doubts.judge(
+                format_args!("the renormalized valence of {}", system.name(j)),
+                jackknife,
+                valence,
+            );
+        }
+        doubts.compare("the residual of the exact relation", jackknife, 0..1, |s, _| residual(s));
+        screening.warnings.extend(self.correlations.further_warnings(doubts));
         Ok(screening)
     }
 }

@@ -10,6 +10,7 @@ use super::tail::Curve;
 use super::windows::{Tail, Windows};
 use crate::analysis::error::{Unavailable, Warning};
 use crate::analysis::pairs::correlations::Correlations;
+use crate::analysis::statistics::doubts::Doubts;
 use crate::analysis::statistics::estimate::{Fitted, Subset};
 
 /// The windows that are tried start this many to a diameter.
@@ -120,14 +121,16 @@ impl Tails<'_> {
                     (-b.atan2(a) - pole[1] * r).rem_euclid(TAU),
                 ))
             };
-            let is_slow = (0..2).any(|part| subsets.is_slow(|pole| pole[part]));
+            let mut doubts = Doubts::default();
+            doubts.judge("the decay length", &subsets, |pole| pole[0]);
+            doubts.judge("the wavelength", &subsets, |pole| pole[1]);
             let is_sharp = |length: Fitted| length.error <= MAX_RELATIVE_ERROR * length.mean;
             return (is_sharp(decay_length) && is_sharp(wavelength)).then(|| Oscillation {
                 decay_length,
                 wavelength,
                 window: [fit.window.start, limit].map(|bin| bins.edge(bin)),
                 clouds: (0..system.kinds()).map(cloud).collect(),
-                warnings: Vec::from_iter(self.correlations.warning_if(is_slow)),
+                warnings: self.correlations.further_warnings(doubts),
             });
         }
         None

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::tail::{Curve, common_decay};
 use super::windows::{Tail, Windows};
+use crate::analysis::digits::Digits;
 use crate::analysis::error::Unavailable;
 use crate::analysis::pairs::correlations::Correlations;
 use crate::analysis::statistics::blocks::MIN_BLOCKS;
@@ -73,7 +74,7 @@ impl<'a> Tails<'a> {
         let blocks = correlations.tables.partial.iter().enumerate();
         let partial = blocks.map(|(block, (ratio, _))| (*ratio, Some(block))).collect();
         let subsets =
-            Jackknife { whole: None, partial, consecutive: correlations.tables.consecutive };
+            Jackknife { whole: None, partial, chains: correlations.tables.chains.clone() };
         Self { correlations, curves, subsets, bare: debye_length.recip() }
     }
 
@@ -169,7 +170,8 @@ impl<'a> Tails<'a> {
                 selection.push((curve, window));
             } else if named || curve.defined.len() >= bins.len / 2 {
                 let (from, to) = (bins.edge(curve.defined.start), bins.end());
-                let cure = format!("cover at least four bins between {from:.1} and {to:.1} Å");
+                let [from, to] = [from, to].map(|end| Digits(end, 4));
+                let cure = format!("cover at least four bins between {from} and {to} Å");
                 return Err(Unavailable::Window { start, end, cure });
             }
         }

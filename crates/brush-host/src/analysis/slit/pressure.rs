@@ -13,6 +13,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
+use super::period::Period;
 use crate::analysis::error::{AnalysisError, Unavailable, Warning};
 use crate::analysis::statistics::estimate::Estimate;
 use crate::analysis::statistics::series::Series;
@@ -80,6 +81,9 @@ pub struct Pressure {
     /// From the contact theorem, `Σ n(contact) − 2π l_B σ²`, averaged over both walls. It is the
     /// same in theory, and far noisier.
     pub from_contact: Estimate,
+    /// The first of those for infinite walls: corrected for the cell's periods, with the uncertainty
+    /// of that in its error.
+    pub wide: Estimate,
     /// Reasons to doubt them.
     pub warnings: Vec<Warning>,
 }
@@ -131,10 +135,18 @@ impl SlitPressure {
         if self.system != other.system {
             return Err(AnalysisError::Mismatch("system"));
         }
+        let offered = (self.force.len() + other.force.len()).max(1) as f64;
         self.force.merge(&other.force);
         self.contact.merge(&other.contact);
-        self.widening = [0, 1].map(|way| self.widening[way] + other.widening[way]);
+        // The samples of a copy have been left out.
+        let kept = self.force.len() as f64 / offered;
+        self.widening = [0, 1].map(|way| kept * (self.widening[way] + other.widening[way]));
         Ok(())
+    }
+
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.force.copy_warning()
     }
 
     /// The pressure both ways. Each error includes that of extrapolating to contact.
@@ -145,18 +157,21 @@ impl SlitPressure {
     pub fn summary(&self) -> Result<Pressure, Unavailable> {
         let (force, contact) = (self.force.summary()?, self.contact.summary()?);
         // The error of a parabola grows as the cube of its span, so twice the span adds seven times it.
-        let with_bias = |Estimate { mean, error }: Estimate, widening: f64| Estimate {
-            mean,
-            error: error.hypot(widening / (7 * self.force.len()) as f64),
-        };
-        let from_force = with_bias(force.mean, self.widening[0]);
-        let from_contact = with_bias(contact.mean, self.widening[1]);
+        let bias = |way: usize| self.widening[way] / (7 * self.force.len()) as f64;
+        let (from_force, from_contact) =
+            (force.mean.widened(bias(0)), contact.mean.widened(bias(1)));
         let significance = (from_force.mean - from_contact.mean).abs()
             / from_force.error.hypot(from_contact.error);
-        let mut warnings = force.warnings;
+        let period = Period::of(&self.system);
+        let mut warnings = force.warnings_about("the pressure");
+        warnings.extend(contact.disagreement.map(|factor| Warning::ChainsDisagree {
+            quantity: "the pressure by the contact theorem".into(),
+            factor,
+        }));
+        warnings.extend(period.doubt_of_pressure(from_force));
         warnings
             .extend((significance > APART).then_some(Warning::PressuresDisagree { significance }));
-        Ok(Pressure { from_force, from_contact, warnings })
+        Ok(Pressure { from_force, from_contact, wide: period.wide_pressure(from_force), warnings })
     }
 
     fn measure(&mut self, positions: &[Point3<f32>], engine: &Engine) -> Result<(), AnalysisError> {

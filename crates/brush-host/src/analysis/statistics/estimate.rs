@@ -4,7 +4,9 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::agreement::{Agreement, inflation};
 use super::blocks::MIN_BLOCKS;
+use crate::analysis::digits::Digits;
 
 /// A measured value and its standard error, in the same unit.
 ///
@@ -50,6 +52,11 @@ impl Estimate {
         Self { mean, error }
     }
 
+    /// With a further, independent error.
+    pub(crate) fn widened(self, error: f64) -> Self {
+        Self { error: self.error.hypot(error), ..self }
+    }
+
     pub(crate) fn at(self, r: f64) -> Point {
         Point { r, mean: self.mean, error: self.error }
     }
@@ -64,11 +71,11 @@ impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { mean, error } = *self;
         let size = mean.abs().max(error);
-        // Without an error bar to set the last digit, or with one of mere rounding, give six.
-        let last_digit = if error > 1e-12 * size { error / 10.0 } else { size / 1e5 };
-        let decimals = |unit: f64| (-(last_digit / unit).log10().floor()).clamp(0.0, 15.0) as usize;
-        let text = if size == 0.0 {
-            "0 ± 0".into()
+        let decimals =
+            |unit: f64| (-(error / 10.0 / unit).log10().floor()).clamp(0.0, 15.0) as usize;
+        // An error of mere rounding sets no last digit.
+        let text = if error <= 1e-12 * size {
+            format!("{} ± 0", Digits(mean, 6))
         } else if (1e-4..1e9).contains(&size) {
             format!("{mean:.0$} ± {error:.0$}", decimals(1.0))
         } else {
@@ -89,8 +96,6 @@ impl fmt::Display for Fitted {
 /// A quantity can be slow only if its blocks are correlated by this many standard errors. A run has
 /// about ten such quantities, and chance should trip them in under one run of a hundred.
 const SLOW: f64 = 3.3;
-/// Beyond this correlation, a few dozen blocks cannot tell how large it is.
-const MOST_CORRELATION: f64 = 0.8;
 
 /// One of a jackknife's data sets: all the blocks, or all but the one named.
 pub(crate) type Subset = Option<usize>;
@@ -103,8 +108,9 @@ pub(crate) struct Jackknife<T> {
     pub whole: T,
     /// Each with the ratio of the samples kept to those left out. Empty for exact data.
     pub partial: Vec<(f64, T)>,
-    /// Whether the blocks follow each other in a chain, and so may be correlated.
-    pub consecutive: bool,
+    /// How many of those blocks, in turn, follow each other in one chain, and so may be correlated.
+    /// Empty if they are known to be independent.
+    pub chains: Vec<usize>,
 }
 
 impl<T> Jackknife<T> {
@@ -114,19 +120,32 @@ impl<T> Jackknife<T> {
 
     pub fn map<U>(&self, f: impl Fn(&T) -> U) -> Jackknife<U> {
         let partial = self.partial.iter().map(|(ratio, part)| (*ratio, f(part))).collect();
-        Jackknife { whole: f(&self.whole), partial, consecutive: self.consecutive }
+        Jackknife { whole: f(&self.whole), partial, chains: self.chains.clone() }
     }
 
     /// The value of `f` and its error, unless it is undefined for some subset of the blocks.
     ///
     /// Shot noise can hide a slow mode in every bin and cancel from their sum. So each quantity's
     /// own blocks are judged, and its error grows as that of a series with their correlation does.
+    /// If the chains scatter more than that allows, the error is theirs.
     pub fn estimate(&self, f: impl Fn(&T) -> f64) -> Option<Estimate> {
         let values = self.map(f);
         let Estimate { mean, error } = values.scatter(|&value| value)?;
         let correlation = values.correlation(|&value| value).unwrap_or(0.0);
-        let correlation = correlation.clamp(0.0, MOST_CORRELATION);
-        Some(Estimate { mean, error: error * ((1.0 + correlation) / (1.0 - correlation)).sqrt() })
+        let least = values.agreement(|&value| value).map_or(0.0, Agreement::least_error);
+        Some(Estimate { mean, error: (error * inflation(correlation).sqrt()).max(least) })
+    }
+
+    /// How the chains compare on `f`, if there are several.
+    pub fn agreement(&self, f: impl Fn(&T) -> f64) -> Option<Agreement> {
+        if self.chains.len() < 2 {
+            return None;
+        }
+        let mean = f(&self.whole);
+        let block = |(ratio, part): &(f64, T)| (1.0 / (1.0 + ratio), ratio * (mean - f(part)));
+        let mut blocks = self.partial.iter().map(block);
+        let chains = self.chains.iter().map(|&count| blocks.by_ref().take(count).collect());
+        Agreement::of(&Vec::from_iter(chains), 1e-10 * mean.abs())
     }
 
     /// The same with the blocks taken as independent, which is steadier for weights and choices.
@@ -163,7 +182,7 @@ impl<T> Jackknife<T> {
         // Independent blocks give −1/blocks, because their mean was subtracted.
         let found = products / squares + 1.0 / self.partial.len() as f64;
         let varies = squares.sqrt() > 1e-12 * f(&self.whole).abs();
-        (self.consecutive && varies && found.is_finite()).then_some(found)
+        (!self.chains.is_empty() && varies && found.is_finite()).then_some(found)
     }
 }
 

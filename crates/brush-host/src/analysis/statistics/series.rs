@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::agreement::Agreement;
+use super::blocks::{EVIDENCE, too_short};
 use super::estimate::Estimate;
 use crate::analysis::error::{AnalysisError, Unavailable, Warning};
-use crate::stored::{stored_as, v1};
+use crate::stored::v1;
 
 /// The sum over lags stops at the first lag that is this many autocorrelation times long.
 const WINDOW_TIMES: f64 = 6.0;
@@ -36,9 +38,25 @@ const DRIFT: f64 = 4.0;
 pub struct Series {
     /// None is empty.
     runs: Vec<Vec<f64>>,
+    /// Whether a merge has met a run that was here already. It is stored as an empty run.
+    had_copy: bool,
 }
 
-stored_as!(Series, v1::Series { runs });
+#[doc(hidden)]
+impl From<v1::Series> for Series {
+    fn from(v1::Series { mut runs }: v1::Series) -> Self {
+        let had_copy = runs.iter().any(Vec::is_empty);
+        runs.retain(|run| !run.is_empty());
+        Self { runs, had_copy }
+    }
+}
+
+impl From<Series> for v1::Series {
+    fn from(Series { mut runs, had_copy }: Series) -> Self {
+        runs.extend(had_copy.then(Vec::new));
+        Self { runs }
+    }
+}
 
 /// The mean of a [`Series`], and how far to trust it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -50,8 +68,19 @@ pub struct SeriesSummary {
     pub autocorrelation_time: Estimate,
     /// The last lag that counts towards that sum, in samples.
     pub window: usize,
-    /// Whether the series is too short or still drifting.
+    /// Whether the series is too short or still drifting, or was merged with a copy. Runs that
+    /// disagree count as too short.
     pub warnings: Vec<Warning>,
+    /// If the runs disagree, by what factor they scatter more than their own errors allow.
+    pub disagreement: Option<f64>,
+}
+
+impl SeriesSummary {
+    /// The [`warnings`](Self::warnings), after one that names the `quantity` if the runs disagree.
+    pub fn warnings_about(&self, quantity: &str) -> Vec<Warning> {
+        let named = |factor| Warning::ChainsDisagree { quantity: quantity.into(), factor };
+        self.disagreement.map(named).into_iter().chain(self.warnings.iter().cloned()).collect()
+    }
 }
 
 impl Series {
@@ -75,8 +104,25 @@ impl Series {
     }
 
     /// Adds the runs of an independent replica. No lag reaches from one run into another.
+    ///
+    /// Of two runs that hold the same values as far as both go, only the longer stays.
     pub fn merge(&mut self, other: &Self) {
-        self.runs.extend_from_slice(&other.runs);
+        let own = self.runs.len();
+        self.had_copy |= other.had_copy;
+        for run in &other.runs {
+            match self.runs[..own].iter_mut().find(|known| is_same_run(known, run)) {
+                Some(known) => {
+                    known.extend_from_slice(run.get(known.len()..).unwrap_or_default());
+                    self.had_copy = true;
+                }
+                None => self.runs.push(run.clone()),
+            }
+        }
+    }
+
+    /// [`Warning::SameChain`], if a merge has left out a copy.
+    pub fn copy_warning(&self) -> Option<Warning> {
+        self.had_copy.then_some(Warning::SameChain)
     }
 
     /// The number of values in all the runs.
@@ -134,18 +180,35 @@ impl Series {
         let beyond = deviations.correlation_over(window + 1..3 * window + 1);
         let time_error = noise(lags).hypot((beyond - noise(2.0 * window as f64)).max(0.0));
         let needed = (RUN_TIMES * time.max(1.0)).max(16.0 * window as f64).ceil() as u64;
-        let too_short = (samples < needed).then_some(Warning::TooShort { samples, needed });
+        let agreement = deviations.agreement();
+        let disagreement = agreement.and_then(|found| found.disagreement(1));
+        let too_short = (samples < needed)
+            .then_some(Warning::TooShort { samples, needed })
+            .or(disagreement.map(|_| too_short(samples)));
         let drifts = self.runs.iter().enumerate().filter_map(|(run, values)| {
             drift(values).map(|significance| Warning::Drifting { run, significance })
         });
-        let error = deviations.scale * variance.sqrt();
+        let error =
+            deviations.scale * variance.sqrt().max(agreement.map_or(0.0, Agreement::least_error));
         Ok(SeriesSummary {
             mean: Estimate { mean: deviations.mean, error },
             autocorrelation_time: Estimate { mean: time, error: time_error },
             window,
-            warnings: too_short.into_iter().chain(drifts).collect(),
+            warnings: self.copy_warning().into_iter().chain(too_short).chain(drifts).collect(),
+            disagreement,
         })
     }
+}
+
+/// A few whole numbers could be equal by chance, so theirs must change many more times.
+fn is_same_run(a: &[f64], b: &[f64]) -> bool {
+    let weight = |pair: &[f64]| match pair[0] - pair[1] {
+        0.0 => 0,
+        change if change.fract() == 0.0 => 1,
+        _ => 4,
+    };
+    let common = a.len().min(b.len());
+    a[..common] == b[..common] && a[..common].windows(2).map(weight).sum::<usize>() >= 4 * EVIDENCE
 }
 
 /// Runs less their common mean, so that replicas that disagree show as a long correlation.
@@ -173,6 +236,20 @@ impl Deviations {
 
     fn longest(&self) -> usize {
         self.runs.iter().map(Vec::len).max().unwrap_or(0)
+    }
+
+    /// How the runs compare, each in blocks of about one length.
+    fn agreement(&self) -> Option<Agreement> {
+        let length = self.len / (8 * self.runs.len()).max(64) as f64;
+        let blocks = |run: &Vec<f64>| {
+            let count = ((run.len() as f64 / length).round() as usize).clamp(1, run.len());
+            let block = |index: usize| {
+                let values = &run[index * run.len() / count..(index + 1) * run.len() / count];
+                (values.len() as f64 / self.len, values.iter().sum::<f64>() / values.len() as f64)
+            };
+            (0..count).map(block).collect()
+        };
+        Agreement::of(&Vec::from_iter(self.runs.iter().map(blocks)), 1e-12)
     }
 
     fn covariance(&self, lag: usize) -> f64 {

@@ -6,9 +6,10 @@ use std::io::{self, Write};
 
 use brush_host::analysis::{Estimate, Fitted, Screening};
 
-use super::rows::{self, concise};
+use super::numbers::{concise, listed};
 use super::tables::{cause, cells, header};
-use super::{Contents, Results, html};
+use super::theory::DebyeHuckel;
+use super::{Contents, Results, html, notes};
 use crate::folder;
 use crate::input::Point;
 
@@ -29,19 +30,23 @@ impl From<Fitted> for Cell {
 }
 
 /// The columns that are printed, and their headings.
-const SHOWN: [(&str, &str); 7] = [
-    ("energy_per_ion", "energy, kT"),
+const SHOWN: [(&str, &str); 8] = [
     ("osmotic_coefficient", "osmotic coefficient"),
-    ("mean_ln_gamma", "mean ln γ"),
+    ("bulk_mean_ln_gamma", "mean ln γ, bulk"),
+    ("energy_per_ion", "energy, bulk, kT"),
     ("debye_length", "screening length, Å"),
     ("permittivity_ratio", "permittivity ratio"),
     ("decay_length", "decay length, Å"),
     ("wavelength", "wavelength, Å"),
+    ("mean_ln_gamma", "mean ln γ, this cell"),
 ];
 
 /// One point's results. Every point of a scan has the same columns.
 pub struct ScanRow {
     point: Point,
+    /// The species, as in "Na and Cl".
+    salt: String,
+    theory: Option<DebyeHuckel>,
     /// Of the first species, in mol/L.
     molarity: f64,
     bare_debye_length: Option<f64>,
@@ -62,7 +67,7 @@ impl ScanRow {
         let waves = results.oscillation.as_ref().ok();
         let mut measured = Vec::new();
         let mut add = |name: &str, cell: Option<Cell>| measured.push((name.to_owned(), cell));
-        add("energy_per_ion", bulk.map(|bulk| bulk.energy_per_ion.into()));
+        add("energy_per_ion", results.bulk_energy.map(Into::into));
         add("osmotic_coefficient", bulk.map(|bulk| bulk.osmotic_coefficient.into()));
         add("mean_ln_gamma", activity.and_then(|found| found.mean_ln_gamma).map(Into::into));
         for i in results.species() {
@@ -93,6 +98,14 @@ impl ScanRow {
         add("charge_ratio", charge);
         add("decay_length", waves.map(|waves| waves.decay_length.into()));
         add("wavelength", waves.map(|waves| waves.wavelength.into()));
+        add(
+            "bulk_mean_ln_gamma",
+            activity.and_then(|found| found.bulk_mean_ln_gamma).map(Into::into),
+        );
+        for i in results.species() {
+            let value = activity.and_then(|found| found.bulk_ln_gamma[i]);
+            add(&format!("bulk_ln_gamma_{}", results.name(i)), value.map(Into::into));
+        }
         let charged = system
             .species()
             .iter()
@@ -100,14 +113,16 @@ impl ScanRow {
             .filter(|(ion, n)| ion.valence() != 0.0 && **n > 0);
         Self {
             point,
+            salt: results.names(),
+            theory: DebyeHuckel::of(system),
             molarity: results.molarity_of(0),
-            bare_debye_length: system.debye_length(),
+            bare_debye_length: results.bare_debye_length(),
             sweeps: results.sweeps(),
             is_finished: results.finished(),
             ions: charged.map(|(ion, _)| (ion.name().to_owned(), ion.valence())).collect(),
             measured,
             warnings: results.warnings.len(),
-            notes: rows::notes(results),
+            notes: notes::all(results),
         }
     }
 
@@ -205,8 +220,16 @@ impl ScanResults {
     ///
     /// Those of `out`.
     pub fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {
-        let body = |out: &mut dyn Write| html::columns(out, &self.lines());
-        html::page(out, "Concentration scan", &body, &self.notes(), figures::all(&self.rows))
+        let salt = self.rows.first().map(|row| format!(" of {}", row.salt)).unwrap_or_default();
+        html::page(out, &format!("Concentration scan{salt}"), &|out| {
+            let notes = self.notes();
+            html::warnings(out, &notes)?;
+            html::plots(out, figures::curves(&self.rows))?;
+            writeln!(out, "<h2>Values</h2>")?;
+            html::columns(out, &self.lines())?;
+            html::missing(out, &notes)?;
+            html::plots(out, figures::checks(&self.rows))
+        })
     }
 
     /// The name of each of those two files, and what writes it.
@@ -233,13 +256,35 @@ impl ScanResults {
         [headings].into_iter().chain((0..self.rows.len()).map(line)).collect()
     }
 
+    /// Notes that differ only in their figures are given once, after the names of all their points.
     fn notes(&self) -> Vec<String> {
-        let of_row = |row: &ScanRow| {
-            Vec::from_iter(row.notes.iter().map(|note| format!("{}: {note}", row.point.name)))
+        let named = self
+            .rows
+            .iter()
+            .flat_map(|row| row.notes.iter().map(|note| (&row.point.name[..], note.clone())));
+        let is_figure = |word: &&str| {
+            word.trim_start_matches(['(', '-']).starts_with(|c: char| c.is_ascii_digit())
+        };
+        let gist = |note: &str| note.split(' ').filter(|word| !is_figure(word)).collect();
+        let line = |(points, note): (Vec<&str>, String)| {
+            let is_everywhere = points.len() == self.rows.len()
+                && points.len() > 2
+                && !note.starts_with("warning: ");
+            let place = if is_everywhere { "every point".into() } else { listed(&points, "and") };
+            let differs = self
+                .rows
+                .iter()
+                .any(|row| points.contains(&&row.point.name[..]) && !row.notes.contains(&note));
+            let aside = if differs {
+                format!(" (the figures are those of {})", points[0])
+            } else {
+                String::new()
+            };
+            format!("{place}: {note}{aside}")
         };
         let [done, all] = self.progress();
         let unfinished =
             (done < all).then(|| format!("warning: only {done} of the {all} points have finished"));
-        unfinished.into_iter().chain(self.rows.iter().flat_map(of_row)).collect()
+        unfinished.into_iter().chain(notes::gathered(named, gist).into_iter().map(line)).collect()
     }
 }
