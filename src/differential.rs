@@ -83,6 +83,15 @@ pub fn cells(ions: usize) -> Vec<Case> {
     all
 }
 
+/// Chains that make jumps: in closed containers, and then with images.
+pub fn jumping(ions: usize) -> [Vec<Case>; 2] {
+    let with_jumps =
+        |Case { name, builder }| Case { name: name + ", with jumps", builder: builder.jumps(true) };
+    let is_chosen = |case: &Case| ["pairs", "fields"].iter().any(|word| case.name.contains(word));
+    [cases(ions), cells(ions)]
+        .map(|all| all.into_iter().filter(is_chosen).map(with_jumps).collect())
+}
+
 /// `ions` in a periodic cell, or in a slit whose unequal walls cancel their charge.
 fn with_images(ions: SystemBuilder, size: [f64; 3], is_slit: bool) -> SystemBuilder {
     let cell = ions.container(Container::Periodic { size });
@@ -171,13 +180,20 @@ impl Oracle {
         let mut reference = reference.unwrap_or_else(|error| panic!("{}: {error}", case.name));
         let record = |sweep| {
             let before = reference.positions().to_vec();
-            // The moves on record are the ordinary ones, which association moves then cover up.
-            let ordinary = reference.association_acceptance().map(|_| {
-                let twin = case.builder.clone().backend(Backend::Reference).association(false);
-                let mut twin = twin.resume(reference.state()).build().expect("the state is valid");
-                advance(&mut twin, sweep, sweeps);
-                twin
-            });
+            // The moves on record are the ordinary ones, which further passes then cover up.
+            let ordinary =
+                reference.association_acceptance().or(reference.jump_acceptance()).map(|_| {
+                    let twin = case
+                        .builder
+                        .clone()
+                        .backend(Backend::Reference)
+                        .association(false)
+                        .jumps(false);
+                    let mut twin =
+                        twin.resume(reference.state()).build().expect("the state is valid");
+                    advance(&mut twin, sweep, sweeps);
+                    twin
+                });
             advance(&mut reference, sweep, sweeps);
             let after = ordinary.as_ref().unwrap_or(&reference).positions();
             Record {

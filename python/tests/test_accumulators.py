@@ -78,7 +78,10 @@ def test_in_a_slit() -> None:
     assert pressure.pressure().mean == pytest.approx(results.pressure.mean, rel=1e-14)
     contact = results.summary["slit"]["contact_pressure"]
     assert pressure.contact_pressure().error == pytest.approx(contact["error"], rel=1e-14)
+    assert pressure.wide_pressure().mean == pytest.approx(results.wide_pressure.mean, rel=1e-14)
     assert profile.wall_potentials() == results.wall_potentials
+    middle = profile.midplane_molarities()[0]
+    assert middle.mean == pytest.approx(results.midplane_molarities[0].mean, rel=1e-14)
     assert_column(profile.density("Na"), results.profiles["z"], "density_Na")
     assert_column(profile.charge_density(), results.profiles["z"], "charge_density")
     assert_column(profile.potential(), results.profiles["z"], "potential")
@@ -100,6 +103,47 @@ def test_replicas_merge_and_other_systems_do_not() -> None:
         first.merge(brush_mc.PairHistogram(system, bin_width=1))
     with pytest.raises(ValueError, match="differs .* in the Bjerrum length"):
         first.sample(Simulation(system.replace(bjerrum_length=1)))
+
+
+def test_a_copy_of_a_chain_counts_once_and_chains_that_differ_are_named() -> None:
+    system = salt(shape="periodic")
+    pairs, energies = brush_mc.PairHistogram(system), Series()
+    Simulation(system).run(50, lambda now: (pairs.sample(now), energies.push(now.energy())))
+    each: Any
+    for each in pairs, energies:
+        with pytest.warns(BrushWarning, match="a copy of itself"):
+            each.merge(pickle.loads(pickle.dumps(each)))
+    assert pairs.samples == len(energies) == 50
+
+    noise = np.random.default_rng(1).normal(size=(2, 500))
+    apart = Series(noise[0])
+    apart.merge(Series(noise[1] + 1))
+    with pytest.warns(BrushWarning) as raised:
+        assert apart.mean().error > 0.4
+    assert "the chains disagree on the mean" in str(raised[0].message)
+
+
+def test_jumps_cross_a_slit_that_steps_do_not() -> None:
+    system = brush_mc.System(
+        species=[{"name": "La", "valence": 3, "radius": 0, "count": 32}],
+        bjerrum_length=7.14,
+        shape="slit",
+        size=[69.282, 69.282, 20],
+        surface_charge=-0.01,
+    )
+    stuck, free = (brush_mc.DensityProfile(system, "z") for _ in range(2))
+    Simulation(system, step=0.01).run(200, stuck.sample)
+    with pytest.warns(BrushWarning) as raised:
+        stuck.wall_potentials()
+    assert "La seldom or never crosses the gap" in str(raised[0].message)
+
+    jumping = Simulation(system, jumps=True)
+    jumping.warm_up(200)
+    jumping.run(2000, free.sample)
+    lower, upper = free.wall_potentials()
+    assert abs(lower.mean - upper.mean) < 4 * (lower.error + upper.error)
+    restored = pickle.loads(pickle.dumps(jumping)).jump_acceptance
+    assert restored is not None and restored[0] > 0 and Simulation(system).jump_acceptance is None
 
 
 def test_what_cannot_be_given_is_refused_or_warned_of() -> None:

@@ -210,3 +210,23 @@ def test_a_folder_is_overwritten_only_by_force() -> None:
     assert brush_mc.run(salt_input(5, seed=4), "out", force=True).summary["seed"] == 4
     with pytest.raises(FileNotFoundError, match="no checkpoint in elsewhere"):
         brush_mc.resume("elsewhere")
+
+
+def test_chains_run_side_by_side_in_one_call_and_resume() -> None:
+    keys = salt_input(run={"warmup": 20, "sweeps": 200, "chains": 3}, analysis={"insertions": 20})
+    whole = brush_mc.run(keys, threads=1)
+    assert [each["replica"] for each in whole.summary["replicas"]] == [0, 1, 2]
+    assert whole.summary["sweeps"] == 600
+    first = brush_mc.run(salt_input(analysis={"insertions": 20}))
+    assert np.array_equal(whole.positions, first.positions)
+    assert whole.energy_per_ion.error < first.energy_per_ion.error
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BrushWarning)
+        brush_mc.run(keys | {"run": keys["run"] | {"sweeps": 30}}, "split")
+    resumed = brush_mc.resume("split", 200)
+    assert resumed.activity == whole.activity and resumed.bulk == whole.bulk
+    bulk, own = whole.activity.bulk_mean_ln_gamma, whole.activity.mean_ln_gamma
+    assert bulk is not None and own is not None
+    assert bulk.mean - own.mean == pytest.approx(1 / 128, rel=0.01) and bulk.error > own.error
+    assert whole.bulk_energy_per_ion == whole.bulk.energy_per_ion

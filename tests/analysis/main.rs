@@ -3,7 +3,9 @@
 mod accumulators;
 mod activity;
 mod cells;
+mod chains;
 mod contact;
+mod finite_size;
 mod histogram;
 mod oscillation;
 mod published;

@@ -38,7 +38,7 @@ fn assert_row(molarity: f64, energy: f64, osmotic_coefficient: f64, sweeps: u64)
 }
 
 #[test]
-#[ignore = "takes a minute, so `.ci/slow --all` runs it"]
+#[ignore = "slow, so .ci/run runs it"]
 fn dilute_salt_matches_rasaiah_card_and_valleau() {
     assert_row(0.10376, -0.2739, 0.9445, 12_000);
 }

@@ -14,7 +14,7 @@ fn associating(system: SystemBuilder) -> SimulationBuilder {
 }
 
 #[test]
-#[ignore = "takes a minute, so `.ci/slow --all` runs it"]
+#[ignore = "slow, so .ci/run runs it"]
 fn one_strongly_bound_pair_matches_quadrature() {
     // The last shell reaches through the wall.
     for (length, radius) in [(74.0, 700.0), (100.0, 3000.0), (30.0, 6.0)] {
@@ -40,7 +40,7 @@ fn a_fixed_ion_is_a_partner() {
 }
 
 #[test]
-#[ignore = "takes a minute, so `.ci/slow --all` runs it"]
+#[ignore = "slow, so .ci/run runs it"]
 fn weakly_coupled_salts_give_what_they_give_without() {
     let unequal = mixture(48, &[(2.0, 3.0, 1), (1.0, 1.5, 1), (0.0, 2.0, 1), (-1.0, 2.0, 3)]);
     let unequal = unequal.molarity(Shape::Cube, 0.1).external_potential(|_, at| at.z / WATER / 9.0);

@@ -6,6 +6,7 @@ mod chain;
 mod change;
 mod differential;
 mod embedding;
+mod jumps;
 mod periodic;
 mod physics;
 mod probe;

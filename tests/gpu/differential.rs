@@ -1,6 +1,6 @@
 //! Every kernel and launch shape against the reference: positions bit for bit after each sweep.
 
-use brush::differential::{Case, Oracle, cases, random_case};
+use brush::differential::{Case, Oracle, cases, jumping, random_case};
 use brush::systems::{WATER, mixture};
 use brush_host::cuda::{CudaOptions, Kernel};
 use brush_host::{Backend, Container, Point3, Simulation, Species, System, Vector3};
@@ -27,6 +27,16 @@ fn every_kernel_on_every_kind_of_system() {
     for case in cases(sizes.pick(150, 5003)) {
         let oracle = Oracle::record(case, sizes.pick(4, 10));
         every_kernel(sizes.pick(64, 256)).for_each(|options| drop(check(&oracle, &options)));
+    }
+}
+
+#[test]
+fn jumps() {
+    any_gpu("seed=7");
+    let [closed, _] = jumping(70);
+    for case in closed {
+        let oracle = Oracle::record(case, 2);
+        every_kernel(64).for_each(|options| drop(check(&oracle, &options)));
     }
 }
 

@@ -60,7 +60,7 @@ impl Merge {
         });
         let mut results =
             Results::new(self.system, settings, measurements, self.replicas, positions)?;
-        first.transpose()?.iter().for_each(|first| results.adopt_disagreements(first));
+        first.transpose()?.iter().for_each(|first| results.adopt_comparisons(first));
         Ok(results)
     }
 }

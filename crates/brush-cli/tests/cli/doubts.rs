@@ -1,14 +1,16 @@
 //! Runs that are hard to sample: each gives the right number, or says why it cannot.
 
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use serde_json::Value;
 
 use crate::sandbox::{Sandbox, data, edited};
 
 /// Runs an input from `faults/` with edits, and returns its summary and all that it said.
-fn run(name: &str, edits: &[(&str, &str)]) -> (Sandbox, Value, String) {
-    let sandbox = Sandbox::new(&format!("{name}-{}", edits.len()));
+pub fn run(name: &str, edits: &[(&str, &str)]) -> (Sandbox, Value, String) {
+    let checksum = BuildHasherDefault::<DefaultHasher>::default().hash_one(edits);
+    let sandbox = Sandbox::new(&format!("{name}-{checksum:x}"));
     let input = fs::read_to_string(data("faults").join(format!("{name}.toml"))).unwrap();
     sandbox.write("input.toml", edited(&input, edits));
     let said = sandbox.ok("run input.toml --out out");
@@ -16,13 +18,13 @@ fn run(name: &str, edits: &[(&str, &str)]) -> (Sandbox, Value, String) {
     (sandbox, summary, said)
 }
 
-fn warns(summary: &Value, text: &str) -> bool {
+pub fn warns(summary: &Value, text: &str) -> bool {
     summary["warnings"].as_array().unwrap().iter().any(|w| w.as_str().unwrap().contains(text))
 }
 
 /// Asserts agreement within four errors, which must be under `largest`.
 #[track_caller]
-fn assert_agrees(found: &Value, (truth, known_to): (f64, f64), largest: f64) {
+pub fn assert_agrees(found: &Value, (truth, known_to): (f64, f64), largest: f64) {
     let [mean, error] = ["mean", "error"].map(|key| found[key].as_f64().unwrap());
     assert!((mean - truth).abs() < 4.0 * error.hypot(known_to) && error < largest, "{found}");
 }

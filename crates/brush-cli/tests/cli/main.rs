@@ -2,11 +2,13 @@
 
 mod calibration;
 mod cells;
+mod chains;
 mod doubts;
 mod inputs;
 #[cfg(target_os = "linux")]
 mod memory;
 mod outputs;
+mod quoting;
 mod replicas;
 mod resuming;
 mod sandbox;

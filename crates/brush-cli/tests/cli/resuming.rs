@@ -173,12 +173,29 @@ fn a_checkpoint_of_version_3_still_resumes() {
     );
 }
 
+#[test]
+fn a_run_of_version_4_still_resumes_with_its_chains() {
+    let [old, new] = assert_resumes("version-4");
+    for key in ["species", "temperature", "warnings", "sweeps"] {
+        assert_eq!(old[key], new[key]);
+    }
+    assert_eq!(
+        (&old["sweeps"], &old["slit"]["wall_potentials"]),
+        (&200.into(), &new["slit"]["wall_potentials"])
+    );
+}
+
 /// The fixture was written after 37 sweeps, and must load for good. The build that wrote it went on
 /// to `after-100.xyz`. Returns the summaries of the resumed run and of a new one.
 fn assert_resumes(version: &str) -> [serde_json::Value; 2] {
     let sandbox = Sandbox::new(version);
     let fixture = data(version);
-    sandbox.write("old/checkpoint.bin", fs::read(fixture.join("checkpoint.bin")).unwrap());
+    for file in ["checkpoint.bin", "chain-1/checkpoint.bin"]
+        .into_iter()
+        .filter(|file| fixture.join(file).exists())
+    {
+        sandbox.write(&format!("old/{file}"), fs::read(fixture.join(file)).unwrap());
+    }
     sandbox.ok("resume old --sweeps 100");
     let positions = |text: String| {
         Vec::from_iter(xyz::read_last(text.as_bytes()).unwrap().ions().map(|(_, at)| at))

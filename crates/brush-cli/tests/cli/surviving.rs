@@ -9,6 +9,7 @@ use brush_host::checkpoint::Checkpoint;
 use rand_pcg::Pcg32;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 
+use crate::chains::assert_same_chains;
 use crate::sandbox::{BINARY, Sandbox, said};
 
 /// A process that does not outlive its test.
@@ -269,4 +270,30 @@ fn a_rank_that_stops_or_fails_outwaits_the_ranks_with_unsaved_work() {
     assert_eq!(last.signal("USR1"), Some(75));
     assert_eq!(stopped.map(|mut process| process.0.wait().unwrap().code()), [Some(75); 2]);
     assert_eq!(failed.0.wait().unwrap().code(), Some(1));
+}
+
+#[test]
+#[ignore = "slow, so .ci/run runs it"]
+fn several_chains_survive_kills_and_signals() {
+    let sandbox = Sandbox::new("chains-survive");
+    sandbox.variant(
+        "three.toml",
+        &[("sweeps = 100", "sweeps = 3000\nchains = 3"), ("every = 5", "every = 50")],
+    );
+    sandbox.ok("run three.toml --out straight");
+    let history = kill_until_done(
+        &sandbox,
+        "run three.toml --out killed --checkpoint-every 0.01s",
+        Duration::from_millis(40),
+    );
+    assert!(history.len() > 3, "{history:?}");
+    assert_same_chains(&sandbox, "straight", "killed");
+
+    sandbox.write("long.toml", sandbox.read("three.toml").replace("3000", "9000000"));
+    let mut process = Running::start(sandbox.command("run long.toml --out stopped --threads 2"));
+    process.reach("run ");
+    assert_eq!(process.signal("USR1"), Some(75));
+    let saved = ["", "/chain-1", "/chain-2"]
+        .map(|chain| saved_sweeps(&sandbox, &format!("stopped{chain}")).1);
+    assert_eq!(sandbox.summary("stopped")["sweeps"], saved.iter().sum::<u64>());
 }

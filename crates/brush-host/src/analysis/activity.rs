@@ -245,9 +245,7 @@ impl Insertions {
         let (found, count) = (*all.whole.get(real)?, system.counts()[species]);
         let gap = all.estimate(|all| all[test] - all[real])?;
         // A test ion is one more than the cell has, and leaves it charged.
-        let own_images =
-            system.bjerrum_length() * system.valence(species).powi(2) * system.self_potential();
-        let allowed = (2.0 * found.abs() / (count as f64).sqrt()).max(own_images.abs());
+        let allowed = (0.5 + found.abs()) / count as f64;
         (count > 0 && gap.mean.abs() > APART * gap.error + allowed).then(|| {
             Warning::InsertionsMiss {
                 species: system.name(species).into(),

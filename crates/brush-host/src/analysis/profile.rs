@@ -365,10 +365,11 @@ impl DensityProfile {
             let (half, end) = (self.bins.len / 2, (species + 1) * self.bins.len);
             let sum = |block: &SampleBlock| block.counts[end - half..end].iter().sum::<u64>();
             let mean = |block: &SampleBlock| sum(block) as f64 / block.samples as f64;
-            let means = Vec::from_iter(self.blocks.iter().map(mean));
-            let changes =
-                means.windows(2).filter(|pair| pair[1].fract() != 0.0 || pair[0] != pair[1]);
-            let changing = changes.count() as f64 / (means.len() - 1) as f64;
+            let steps = self.blocks.chains().iter().flat_map(|chain| chain.windows(2));
+            let changes = |pair: &&[SampleBlock]| {
+                mean(&pair[1]).fract() != 0.0 || mean(&pair[0]) != mean(&pair[1])
+            };
+            let changing = steps.clone().filter(changes).count() as f64 / steps.count() as f64;
             let (mean, _) = self.blocks.jackknife(0, |block| vec![mean(block)]);
             crossing::doubt(&self.system, species, &Side { mean: mean.map(|all| all[0]), changing })
         };

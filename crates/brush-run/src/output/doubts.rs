@@ -22,10 +22,12 @@ impl Results {
         }
     }
 
-    /// Adds the quantities on which `some` of these chains disagree, unless they are named already.
-    pub(crate) fn adopt_disagreements(&mut self, some: &Self) {
+    /// Adds what only `some` of these chains can show, unless it is said already: the quantities on
+    /// which they disagree, and the species that do not cross a slit.
+    pub(crate) fn adopt_comparisons(&mut self, some: &Self) {
         let about = |(_, warning): &Doubt| match warning {
             Warning::ChainsDisagree { quantity, .. } => Some(quantity.clone()),
+            Warning::StaysOnOneSide { species, .. } => Some(species.clone()),
             _ => None,
         };
         let named = Vec::from_iter(doubts(self).iter().filter_map(about));

@@ -10,6 +10,11 @@ pub fn all(results: &Results) -> Vec<String> {
     // So has a tail that was fitted as plain, or that could not be fitted at all.
     let is_said = |why: &String| results.screening.as_ref().err().is_none_or(|other| other == why);
     let missing = missing.filter(|(key, why)| *key != "oscillation" || !is_said(why));
+    // A small cell has its own way to the bulk's energy and activities.
+    let has_some_bulk = results.bulk_energy.is_some();
+    let missing = missing.map(|(key, why)| {
+        (if key == "bulk" && has_some_bulk { "bulk.osmotic_coefficient" } else { key }, why)
+    });
     let line =
         |(keys, why): (Vec<&str>, String)| format!("no {} result: {why}", listed(&keys, "or"));
     let missing = gathered(missing, |why| why.to_owned()).into_iter().map(line);

@@ -127,6 +127,11 @@ impl<T: Count> SampleBlocks<T> {
         self.chains.iter().flatten()
     }
 
+    /// The blocks of each chain.
+    pub fn chains(&self) -> &[Vec<SampleBlock<T>>] {
+        &self.chains
+    }
+
     fn len(&self) -> usize {
         self.chains.iter().map(Vec::len).sum()
     }
@@ -233,8 +238,8 @@ impl<T: Count> SampleBlocks<T> {
                 return (jackknife, too_short.filter(|_| coarse.len() < MIN_BLOCKS));
             }
             coarse.double();
-            // With one block each, the chains could no longer be compared.
-            if coarse.len() < MIN_BLOCKS.max(2 * self.chains.len()) {
+            // It takes a few blocks of each chain to compare them.
+            if coarse.len() < MIN_BLOCKS.max(3 * self.chains.len()) {
                 return (jackknife, too_short);
             }
         }

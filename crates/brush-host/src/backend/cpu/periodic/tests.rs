@@ -1,16 +1,35 @@
 //! The decisions and bounds of every tier, against the reference.
 
-use super::super::testing::{Script, assert_within, engines};
+use super::super::testing::{Case, Script, assert_within, engines};
 use crate::backend::Tier;
 use crate::ewald::hard_cases;
 use crate::geometry::{squared_distance, widen};
 use crate::{Bounded, Summation};
 
 #[test]
+fn every_tier_decides_rightly_in_a_small_cell_and_a_small_slit() {
+    let is_slit = |case: &Case| case.system.container().surface_charge().is_some();
+    let [cell, slit] = [false, true]
+        .map(|wanted| hard_cases(100).into_iter().find(|case| is_slit(case) == wanted));
+    let (worst, misled) = strain_tiers(cell.into_iter().chain(slit));
+    assert!(worst.iter().all(|&used| used > 0.0), "every tier should decide: {worst:?}");
+    assert!(misled > 10, "only {misled} guesses could be made wrong");
+}
+
+#[test]
 #[ignore = "slow, so .ci/run runs it"]
 fn every_tier_decides_rightly_and_keeps_its_bound_on_any_threads() {
+    let (worst, misled) = strain_tiers(hard_cases(150));
+    println!("largest share of a bound used, by tier: {worst:.3?}; {misled} wrong guesses");
+    assert!(worst.iter().all(|&used| used > 0.01), "every tier should be strained: {worst:?}");
+    assert!(misled > 200, "only {misled} guesses could be made wrong");
+}
+
+/// Checks decisions, bounds and repairs. Returns the largest share of a bound that each tier used,
+/// and how many guesses were made wrong.
+fn strain_tiers(cases: impl IntoIterator<Item = Case>) -> ([f64; 3], usize) {
     let (mut worst, mut misled) = ([0.0_f64; 3], 0);
-    for mut case in hard_cases(150) {
+    for mut case in cases {
         let script = Script::new(&mut case);
         // From just outside a tie up to where the first stage is sure, in factors of eight.
         let margin = |ion: usize, change: Bounded| {
@@ -27,9 +46,7 @@ fn every_tier_decides_rightly_and_keeps_its_bound_on_any_threads() {
         }
         misled += script.mislead(&case, || engines(2).next().unwrap(), Summation::Ewald);
     }
-    println!("largest share of a bound used, by tier: {worst:.3?}; {misled} wrong guesses");
-    assert!(worst.iter().all(|&used| used > 0.01), "every tier should be strained: {worst:?}");
-    assert!(misled > 200, "only {misled} guesses could be made wrong");
+    (worst, misled)
 }
 
 /// Rounding puts half of these a bit inside contact, and f32 cannot tell which.

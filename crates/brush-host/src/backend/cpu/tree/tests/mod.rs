@@ -72,12 +72,20 @@ fn thresholds_planted_beside_the_exact_change_are_decided_rightly() {
     assert_eq!(tiers.len(), 2 + STAGES.len(), "every tier should have been needed: {tiers:?}");
 }
 
+/// Makes the tree guess wrongly, and says how often.
+fn mislead(mut case: Case) -> usize {
+    Script::new(&mut case).mislead(&case, || engines(2).next().unwrap(), Summation::Tree)
+}
+
+#[test]
+fn wrong_guesses_in_an_electrolyte_are_repaired() {
+    let misled = mislead(hard_cases().swap_remove(0));
+    assert!(misled > 50, "only {misled} guesses could be made wrong");
+}
+
 #[test]
 #[ignore = "slow, so .ci/run runs it"]
 fn wrong_guesses_are_repaired_wherever_they_fall() {
-    let mislead = |mut case: Case| {
-        Script::new(&mut case).mislead(&case, || engines(2).next().unwrap(), Summation::Tree)
-    };
     let misled: usize = hard_cases().into_iter().map(mislead).sum();
     assert!(misled > 1000, "only {misled} guesses could be made wrong");
 }
