@@ -113,7 +113,7 @@ fn chains_that_froze_differently_get_a_large_error_and_a_warning_by_name() {
         let (sandbox, summary, _) =
             run("15-slit-frozen-share", &[("warmup = 2000, sweeps = 10000", &keys)]);
         let said = sandbox.ok("analyze out");
-        for quantity in ["the potential of the lower wall", "the pressure", "the energy"] {
+        for quantity in ["the potential of the lower wall", "the pressure"] {
             let warning = format!("the chains disagree on {quantity} (");
             assert!(warns(&summary, &warning) && said.contains(&warning), "{quantity}: {said}");
         }

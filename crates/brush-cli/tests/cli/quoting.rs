@@ -187,13 +187,13 @@ fn a_slit_answers_in_the_units_of_the_laboratory_beside_the_theory() {
     let (said, summary) = (sandbox.ok("run slit.toml --out out"), sandbox.summary("out"));
     let numbers = |row: &str| {
         let line = said.lines().find(|line| line.contains(row)).unwrap();
-        Vec::from_iter(line.split(' ').filter_map(|word| word.parse::<f64>().ok()))
+        Vec::from_iter(line.split([' ', ',']).filter_map(|word| word.parse::<f64>().ok()))
     };
     // RT is 24.79 bar L/mol, and kT/e is 25.69 mV.
-    for (row, factor) in
-        [("Pressure over RT, this cell", 24.79), ("Potential of the lower wall", 25.69)]
+    for (row, other, factor) in
+        [("Pressure over RT, this", "in bar", 24.79), ("Potential of the lower", "in mV", 25.69)]
     {
-        assert!((numbers(row)[2] / numbers(row)[0] / factor - 1.0).abs() < 0.01, "{said}");
+        assert!((numbers(other)[0] / numbers(row)[0] / factor - 1.0).abs() < 0.01, "{said}");
     }
     assert_eq!(numbers("Surface charge"), [-0.008, -0.12817]);
     assert_eq!([numbers("Gouy–Chapman"), numbers("Coupling")], [[2.78], [2.57]]);

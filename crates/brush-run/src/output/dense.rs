@@ -37,7 +37,7 @@ fn activity(results: &Results, activity: &Activity) -> Option<Plot> {
     let line = theory(THEORY, COLOURS.len() - 1, ends, |valence| law.ln_gamma(valence));
     Some(Plot {
         title: "Activity coefficients".into(),
-        caption: "Those of the bulk, from test ions. The theory is −z² l_B κ / 2 (1 + κd), with the mean diameter d.".into(),
+        caption: "Those of the bulk, from test ions. The theory is −z² l_B κ / (2 + 2κd), with the mean diameter d.".into(),
         x: Axis("valence z", ""),
         y: Axis("ln γ", ""),
         traces: results.species().map(dot).chain([line]).collect(),

@@ -52,6 +52,10 @@ pub fn page(
     writeln!(out, "Written by brush-mc {version}.</p>\n</body>\n</html>")
 }
 
+pub fn paragraph(out: &mut dyn Write, text: &str) -> io::Result<()> {
+    writeln!(out, "<p>{}</p>", escape(text))
+}
+
 /// Those of the notes that are warnings.
 pub fn warnings(out: &mut dyn Write, notes: &[String]) -> io::Result<()> {
     list(out, "<ul class=\"warnings\">", notes.iter().filter(|note| note.contains("warning: ")))

@@ -13,6 +13,9 @@ const FONT: (&str, u32) = ("sans-serif", 34);
 const LEFT: i32 = 150;
 const LEGEND_ROW: i32 = 42;
 
+/// Up to so many dots are separate results, and no curve.
+const FEW: usize = 10;
+
 /// The palette of Okabe and Ito, which colour-blind readers can tell apart, without its yellow.
 pub const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
@@ -188,10 +191,15 @@ impl Plot {
     }
 
     fn draw(&self, area: &DrawingArea<SVGBackend, Shift>) -> Drawn {
-        // Error bars do not widen the axes: one noisy bin would flatten everything else.
         let marks = || self.traces.iter().flat_map(|trace| &trace.marks);
+        // Error bars widen the axes only for a few points: one noisy bin would flatten a whole curve.
+        let is_sparse = self.traces.iter().all(|trace| trace.is_line() || trace.marks.len() <= FEW);
+        // A bar that reaches zero on a logarithmic scale has no lower end.
+        let has_ends = |mark: &Mark| mark.y - mark.y_bar[0] < 2.0 * (mark.y_bar[1] - mark.y);
+        let heights = marks()
+            .flat_map(|mark| if is_sparse && has_ends(mark) { mark.y_bar } else { [mark.y; 2] });
         let x = Scale::covering(marks().map(|mark| mark.x), 0.03);
-        let y = Scale::covering(marks().map(|mark| mark.y).filter(|y| y.is_finite()), 0.08);
+        let y = Scale::covering(heights.filter(|y| y.is_finite()), 0.08);
         let mut chart = ChartBuilder::on(area)
             .margin_top(16)
             .margin_left(10)
@@ -229,7 +237,7 @@ impl Plot {
                     }
                 }
                 if y.is_finite() {
-                    area.draw(&Circle::new(at(x, y), 4, ink.filled()))?;
+                    area.draw(&Circle::new(at(x, y), if is_sparse { 8 } else { 4 }, ink.filled()))?;
                 } else {
                     let down = Polygon::new([(-8, -14), (8, -14), (0, 0)], ink.filled());
                     area.draw(&(EmptyElement::at(at(x, y)) + down))?;

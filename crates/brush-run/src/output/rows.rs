@@ -33,24 +33,26 @@ fn row(quantity: impl Display, value: impl Display, unit: &str) -> Row {
     Row { quantity: quantity.to_string(), value: format!("{value} {unit}").trim_end().into() }
 }
 
-/// A measured value, and the same in the laboratory's unit if the factor to that is known.
+/// A measured value, and below it the same in the laboratory's unit if the factor to that is known.
 fn in_both_units(
     quantity: impl Display,
     value: Estimate,
     unit: &str,
-    other: (Option<f64>, &str),
-) -> Row {
-    let also = other.0.map(|factor| format!(", or {} {}", scaled(value, factor), other.1));
-    row(quantity, value, &format!("{unit}{}", also.unwrap_or_default()))
+    (factor, other): (Option<f64>, &str),
+) -> Vec<Row> {
+    let also = factor.map(|factor| row(format!("… in {other}"), scaled(value, factor), other));
+    [row(quantity, value, unit)].into_iter().chain(also).collect()
 }
 
 pub fn system(results: &Results) -> Section {
     let system = &results.system;
-    let mut rows = Vec::new();
+    let (mut rows, overall) = (Vec::new(), if results.shows_pairs() { "" } else { " overall" });
     for (species, (ion, count)) in system.species().iter().zip(system.counts()).enumerate() {
         let (molarity, valence) = (concise(results.molarity_of(species)), ion.valence());
-        let value =
-            format!("{count} ions, {molarity} mol/L, valence {valence:+}, radius {}", ion.radius());
+        let value = format!(
+            "{count} ions, {molarity} mol/L{overall}, valence {valence:+}, radius {}",
+            ion.radius()
+        );
         rows.push(row(ion.name(), value, "Å"));
     }
     if !system.fixed_ions().is_empty() {
@@ -81,7 +83,7 @@ pub fn answers(results: &Results) -> Vec<Section> {
     let energy = results.energy.as_ref().ok().map(|energy| energy.mean);
     let mut second = Section { title: "The walls", rows: Vec::new() };
     if results.is_cell() {
-        second.title = "This cell's own values, which depend on its size";
+        second.title = "This cell's own values";
         second.rows.extend(energy.map(|energy| row("Energy per ion, this cell", energy, "kT")));
         for Activity { ln_gamma, mean_ln_gamma, .. } in results.activity.iter().flatten() {
             second.rows.extend(of_activity(results, *mean_ln_gamma, ln_gamma, "this cell"));
@@ -102,8 +104,8 @@ fn of_slit(results: &Results, slit: &Slit) -> Vec<Row> {
     if let Some((own, wide)) =
         slit.molar_pressure(|found| found.from_force).zip(slit.molar_pressure(|found| found.wide))
     {
-        rows.push(in_both_units("Pressure over RT, this cell", own, "mol/L", bar));
-        rows.push(in_both_units(
+        rows.extend(in_both_units("Pressure over RT, this cell", own, "mol/L", bar));
+        rows.extend(in_both_units(
             "Pressure over RT, corrected to infinite walls",
             wide,
             "mol/L",
@@ -116,7 +118,7 @@ fn of_slit(results: &Results, slit: &Slit) -> Vec<Row> {
     if let Ok(potentials) = slit.wall_potentials {
         for (wall, potential) in WALLS.into_iter().zip(potentials) {
             let quantity = format!("Potential of the {wall} wall, from the mid-plane");
-            rows.push(in_both_units(quantity, potential, "kT/e", millivolts));
+            rows.extend(in_both_units(quantity, potential, "kT/e", millivolts));
         }
         if let Some([lower, .., upper]) = theory.map(|theory| &theory.potential[..]) {
             // Between uncharged walls the theory gives only its own rounding.

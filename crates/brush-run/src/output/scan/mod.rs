@@ -46,6 +46,8 @@ pub struct ScanRow {
     point: Point,
     /// The species, as in "Na and Cl".
     salt: String,
+    /// A sentence on what all points share.
+    setting: String,
     theory: Option<DebyeHuckel>,
     /// Of the first species, in mol/L.
     molarity: f64,
@@ -112,8 +114,9 @@ impl ScanRow {
             .zip(system.counts())
             .filter(|(ion, n)| ion.valence() != 0.0 && **n > 0);
         Self {
-            point,
             salt: results.names(),
+            setting: setting(results, &point),
+            point,
             theory: DebyeHuckel::of(system),
             molarity: results.molarity_of(0),
             bare_debye_length: results.bare_debye_length(),
@@ -129,6 +132,17 @@ impl ScanRow {
     fn get(&self, column: &str) -> Option<&Cell> {
         self.measured.iter().find(|(name, _)| name == column)?.1.as_ref()
     }
+}
+
+fn setting(results: &Results, point: &Point) -> String {
+    let system = &results.system;
+    let species = system.species().iter().zip(system.counts()).map(|(ion, count)| {
+        let size = format!(" and diameter {} Å", concise(2.0 * ion.radius()));
+        let size = if point.diameter.is_some() { "" } else { &size };
+        format!("{count} {} of valence {:+}{size}", ion.name(), ion.valence())
+    });
+    let (ions, length) = (Vec::from_iter(species).join(", "), concise(system.bjerrum_length()));
+    format!("Each point has {ions}, at a Bjerrum length of {length} Å.")
 }
 
 /// Its two sides, `(κ_R / κ)²` and `Σ n q q_R / Σ n q²`. The valences' errors are correlated, so the
@@ -223,6 +237,7 @@ impl ScanResults {
         let salt = self.rows.first().map(|row| format!(" of {}", row.salt)).unwrap_or_default();
         html::page(out, &format!("Concentration scan{salt}"), &|out| {
             let notes = self.notes();
+            self.rows.iter().take(1).try_for_each(|row| html::paragraph(out, &row.setting))?;
             html::warnings(out, &notes)?;
             html::plots(out, figures::curves(&self.rows))?;
             writeln!(out, "<h2>Values</h2>")?;
