@@ -49,11 +49,11 @@ def summary(folder: str) -> Any:
 def check_replicas() -> None:
     merged = summary("merged")
     done = [(each["replica"], each["sweeps"]) for each in merged["replicas"]]
-    assert done == [(0, 20), (1, 20)], done
-    for rank, replica in enumerate(merged["replicas"]):
+    assert done == [(replica, 20) for replica in range(4)], done
+    for rank, replica in zip((0, 0, 1, 1), merged["replicas"], strict=True):
         gpu, cpu = replica["backends"]
         assert gpu.startswith(f"cuda, GPU {rank}:") and cpu.startswith("cpu"), replica
-    assert merged["sweeps"] == merged["samples"] == 40
+    assert merged["sweeps"] == merged["samples"] == 80
     first, second = (summary(f"mpi/replica-{rank}")["energy_per_ion"]["mean"] for rank in (0, 1))
     assert first != second
     assert math.isclose(merged["energy_per_ion"]["mean"], (first + second) / 2)

@@ -35,8 +35,9 @@ def test_a_page_runs(page: Path) -> None:
 def test_the_tutorial_runs_in_a_notebook() -> None:
     check = """
         dilute = table["molarity"].argmin()
-        gap = table["mean_ln_gamma"][dilute] - extended[0]
-        assert abs(gap) < 4 * table["error_mean_ln_gamma"][dilute] + 0.05 * abs(extended[0])
+        gap = table["bulk_mean_ln_gamma"][dilute] - extended[0]
+        error = table["error_bulk_mean_ln_gamma"][dilute]
+        assert abs(gap) < 4 * error + 0.05 * abs(extended[0])
     """
     cells = [*snippets(TUTORIAL), inspect.cleandoc(check)]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))

@@ -48,7 +48,7 @@ STARTS = ["simulation", "rust", "run", "command"]
 def started(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """The paper's system after warm-up and a first leg, from each of the four, and after two."""
     root = tmp_path_factory.mktemp("started")
-    template = call(BUILT / "brush-mc", "init", "-")
+    template = call(BUILT / "brush-mc", "init", "-").replace("chains = 4", "chains = 1")
     (root / "input.toml").write_text(template.replace("sweeps = 2000", f"sweeps = {LEG}"))
     for name in STARTS:
         (root / name).mkdir()

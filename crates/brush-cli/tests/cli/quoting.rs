@@ -132,6 +132,20 @@ fn small_cells_give_the_values_of_the_bulk_and_label_their_own() {
     assert!(!said.contains("± 0.000000") && !said.contains("± 0 "), "{said}");
 }
 
+/// This seed sees few pairs just beyond contact. Rasaiah, Card and Valleau have the known value.
+#[test]
+fn a_chance_lack_of_pairs_near_contact_does_not_pass_for_a_shape() {
+    let sandbox = Sandbox::new("lack-of-pairs");
+    let input = "seed = 1022\nsolvent.bjerrum_length = 7.14\nspecies = [\n\
+        { name = 'A', valence = 1, radius = 2.125, count = 28 },\n\
+        { name = 'B', valence = -1, radius = 2.125, count = 28 },\n]\n\
+        container = { shape = 'periodic', molarity = 0.1 }\n\
+        run = { warmup = 100, sweeps = 1000, chains = 4 }\n";
+    sandbox.write("input.toml", input);
+    sandbox.ok("run input.toml --out out");
+    assert_agrees(&sandbox.summary("out")["bulk"]["osmotic_coefficient"], (0.9445, 0.0012), 0.003);
+}
+
 #[test]
 fn a_narrow_period_is_warned_of_and_a_wide_one_is_corrected() {
     let (_, narrow, _) = run("18-narrow-slit", &[]);

@@ -22,9 +22,6 @@ pub struct Results {
     pub system: System,
     /// The energy per ion over the whole container, in kT.
     pub energy: Outcome<SeriesSummary>,
-    /// The energy per ion to quote for the bulk, in kT. It is that of [`bulk`](Self::bulk), or if a
-    /// periodic cell is too small for that, the cell's own, corrected for its size.
-    pub bulk_energy: Option<Estimate>,
     /// g(r), and the curves that follow from it.
     pub correlations: Outcome<Correlations>,
     /// The thermodynamics of the interior.
@@ -43,6 +40,7 @@ pub struct Results {
     pub slit: Option<Slit>,
     /// Every reason to doubt a result that was given, each with its cure.
     pub warnings: Vec<String>,
+    pub(crate) bulk_energy: Option<Estimate>,
     pub(crate) settings: Settings,
     pub(crate) measurements: Measurements,
     /// In the order in which their measurements were merged.
@@ -196,6 +194,12 @@ impl Results {
 
     fn total(&self, of: impl Fn(&Log) -> f64) -> f64 {
         self.replicas.iter().map(|(_, log)| of(log)).sum()
+    }
+
+    /// The energy per ion to quote for the bulk, in kT. It is that of [`bulk`](Self::bulk), or if a
+    /// periodic cell is too small for that, the cell's own, corrected for its size.
+    pub fn bulk_energy(&self) -> Option<Estimate> {
+        self.bulk_energy
     }
 
     /// The sweeps done by all replicas, warm-up apart.

@@ -69,7 +69,12 @@ impl Contact {
             let mut found = correlations.tables.scatter(|table| fit.value(table))?;
             found.error = found.error.max(fit.floor);
             let is_short_enough = fit.bias <= SMALL * found.error;
-            let differs = |other: &Estimate| (found.mean - other.mean).abs() > APART * other.error;
+            // A span that saw few pairs by chance has too small an error, so it is judged by the
+            // one that it would have at this span's level.
+            let differs = |other: &Estimate| {
+                let scarcity = (found.mean / other.mean.max(other.error)).max(1.0);
+                (found.mean - other.mean).abs() > APART * other.error * scarcity.sqrt()
+            };
             let is_too_long = (fit.is_certain && !is_short_enough) || shorter.iter().any(differs);
             if usable.is_empty() || (is_short_enough && !is_too_long) {
                 usable.push(fit);
