@@ -66,6 +66,20 @@ fn error_bars_cover_the_truth_68_times_in_100() {
 }
 
 #[test]
+fn a_faint_tail_of_correlation_is_in_the_error_bar() {
+    // It has 0.5% of the variance and doubles that of the mean, which longer blocks hardly show.
+    const SEEDS: u64 = 400;
+    let mean = |seed| {
+        let slow = ar1(SEEDS + seed, 0.99, 10_000, |_| 0.0);
+        let both = ar1(seed, 0.0, 10_000, |step| 0.07 * slow.runs()[0][step as usize]);
+        both.summary().unwrap().mean
+    };
+    let (means, errors): (Vec<_>, Vec<_>) = (0..SEEDS).map(mean).map(|x| (x.mean, x.error)).unzip();
+    let ratio = root_mean_square(&means) / root_mean_square(&errors);
+    assert!((ratio - 1.0).abs() < 4.0 / (2.0 * SEEDS as f64).sqrt(), "{ratio}");
+}
+
+#[test]
 fn a_weak_slow_mode_is_in_the_error_bar() {
     // It has 4% of the variance, and makes the error four times as large.
     let pulls = (0..100).map(|seed| {

@@ -15,7 +15,7 @@ use serde_json::Value;
 use crate::sandbox::Sandbox;
 
 /// No threshold of a warning and no rule for an error was chosen on runs of these seeds.
-const FIRST_SEED: u64 = 2001;
+const FIRST_SEED: u64 = 4001;
 const SEEDS: u64 = 40;
 
 /// Among 200 comparisons, chance passes this many standard deviations in one study of fifty.

@@ -14,6 +14,9 @@ use crate::stored::v1;
 const WINDOW_TIMES: f64 = 6.0;
 /// A longer window is reached by averaging the series in blocks, which keeps the cost O(n).
 const MAX_WINDOW: usize = 512;
+/// The error that takes in a long tail of correlation is noisy and leans high, so it counts only if
+/// it is this many times that of blocking.
+const TAIL: f64 = 1.3;
 /// A run of fewer autocorrelation times is too short for its error bar.
 const RUN_TIMES: f64 = 100.0;
 /// A start that is this many standard errors from the end of the run counts as drift.
@@ -62,7 +65,7 @@ impl From<Series> for v1::Series {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct SeriesSummary {
-    /// The mean and its blocking error, in the unit of the series.
+    /// The mean and its error, in the unit of the series.
     pub mean: Estimate,
     /// The integrated autocorrelation time ½ + Σ Cₖ, in samples: ½ if they are independent.
     pub autocorrelation_time: Estimate,
@@ -188,6 +191,8 @@ impl Series {
         let drifts = self.runs.iter().enumerate().filter_map(|(run, values)| {
             drift(values).map(|significance| Warning::Drifting { run, significance })
         });
+        let with_tail = deviations.with_tail().filter(|&found| found > TAIL * TAIL * variance);
+        let variance = with_tail.unwrap_or(variance);
         let error =
             deviations.scale * variance.sqrt().max(agreement.map_or(0.0, Agreement::least_error));
         Ok(SeriesSummary {
@@ -297,6 +302,23 @@ impl Deviations {
         }
         // The same subtraction lowers every term by the variance of the mean.
         (time.max(0.0) * (1.0 + (2 * window + 1) as f64 / self.len), window)
+    }
+
+    /// The variance of the mean by Geyer's initial positive sequence, on the means of short blocks. It
+    /// follows a weak correlation for as long as that lasts.
+    fn with_tail(&self) -> Option<f64> {
+        const BLOCKS: usize = 256;
+        let values = Some(self.runs.concat()).filter(|values| values.len() >= BLOCKS)?;
+        let edge = |block: usize| block * values.len() / BLOCKS;
+        let mean = |block: &[f64]| block.iter().sum::<f64>() / block.len() as f64;
+        let means = Vec::from_iter((0..BLOCKS).map(|k| mean(&values[edge(k)..edge(k + 1)])));
+        let products =
+            |lag: usize| means.iter().zip(&means[lag..]).map(|(a, b)| a * b).sum::<f64>();
+        let pairs = (0..BLOCKS / 8).map(|pair| products(2 * pair) + products(2 * pair + 1));
+        let pairs = Vec::from_iter(pairs.take_while(|&sum| sum > 0.0));
+        let (sum, blocks) = (2.0 * pairs.iter().sum::<f64>() - products(0), BLOCKS as f64);
+        // Subtracting the mean has lowered every term by the variance of the mean.
+        Some(sum / (blocks * blocks) * (1.0 + (4.0 * pairs.len() as f64 - 1.0) / blocks))
     }
 
     /// The variance of the mean, from the scatter of the means of blocks, and the length of those
