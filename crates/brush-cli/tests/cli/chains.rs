@@ -108,7 +108,7 @@ fn chains_compose_with_launchers_and_scans() {
 
 #[test]
 fn chains_that_froze_differently_get_a_large_error_and_a_warning_by_name() {
-    for chains in [4, 20] {
+    for chains in [4, 8, 20] {
         let keys = format!("warmup = 1500, sweeps = 200, chains = {chains}");
         let (sandbox, summary, _) =
             run("15-slit-frozen-share", &[("warmup = 2000, sweeps = 10000", &keys)]);

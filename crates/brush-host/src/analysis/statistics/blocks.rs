@@ -175,6 +175,10 @@ impl<T: Count> SampleBlocks<T> {
             self.chains[first].extend(second);
         }
         self.capacity = self.capacity.max(other.capacity);
+        // Bringing the shorter blocks up to the others' length may make room enough.
+        if self.len() > MAX_BLOCKS {
+            self.fill();
+        }
         self.shrink();
     }
 
@@ -197,6 +201,11 @@ impl<T: Count> SampleBlocks<T> {
 
     fn double(&mut self) {
         self.capacity *= 2;
+        self.fill();
+    }
+
+    /// Joins neighbours within each chain, as far as the capacity allows.
+    fn fill(&mut self) {
         for chain in &mut self.chains {
             chain.dedup_by(|next, kept| {
                 let fits = kept.samples + next.samples <= self.capacity;
