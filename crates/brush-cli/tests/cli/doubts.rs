@@ -38,12 +38,15 @@ fn strong_coupling_gives_the_osmotic_coefficient_of_a_periodic_run() {
 #[test]
 #[ignore = "slow, so .ci/run runs it"]
 fn pairs_that_never_form_are_warned_of_and_association_finds_them() {
-    let cases =
-        [("02-ion-pairs-never-form", (-1.101, 0.005)), ("02b-one-pair-exact", (-1.3743, 0.0))];
-    for (name, energy) in cases {
+    let cases = [
+        ("02-ion-pairs-never-form", ("= 2000", "= 2000"), (-1.101, 0.005)),
+        ("02b-one-pair-exact", ("= 20000", "= 80000"), (-1.3743, 0.0)),
+    ];
+    for (name, sweeps, energy) in cases {
         let (_, plain, said) = run(name, &[]);
         assert!(warns(&plain, "`run.association = true`") && said.contains("run.association"));
-        let (sandbox, summary, _) = run(name, &[("run.sw", "run.association = true\nrun.sw")]);
+        let association = ("run.sw", "run.association = true\nrun.sw");
+        let (sandbox, summary, _) = run(name, &[association, sweeps]);
         assert_agrees(&summary["energy_per_ion"], energy, 0.03);
         assert!(!warns(&summary, "association") && summary["input"]["run"]["association"] == true);
         assert!(summary["species"][0]["association_acceptance"].as_f64().unwrap() > 0.1);
