@@ -90,7 +90,8 @@ fn the_stated_need_is_enough_and_half_of_it_is_not() {
         );
         sandbox.write("job.toml", input);
         let run = "run job.toml --out out --force --backend cpu --threads 16";
-        let least = if flag == 'v' { 16 } else { 4 };
+        // Room for the bare process, and not for its work.
+        let least = if flag == 'v' { 24 } else { 4 };
         assert!(said(under(&sandbox, flag, least, run), 1).contains(what), "{rest}");
         let enough = follow_the_advice(&sandbox, flag, least, run);
 

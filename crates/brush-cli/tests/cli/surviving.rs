@@ -283,7 +283,7 @@ fn several_chains_survive_kills_and_signals() {
     sandbox.ok("run three.toml --out straight");
     let history = kill_until_done(
         &sandbox,
-        "run three.toml --out killed --checkpoint-every 0.01s",
+        "run three.toml --checkpoint-every 0.01s",
         Duration::from_millis(40),
     );
     assert!(history.len() > 3, "{history:?}");
