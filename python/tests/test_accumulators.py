@@ -108,7 +108,12 @@ def test_replicas_merge_and_other_systems_do_not() -> None:
 def test_a_copy_of_a_chain_counts_once_and_chains_that_differ_are_named() -> None:
     system = salt(shape="periodic")
     pairs, energies = brush_mc.PairHistogram(system), Series()
-    Simulation(system).run(50, lambda now: (pairs.sample(now), energies.push(now.energy())))
+
+    def sample(now: Simulation) -> None:
+        pairs.sample(now)
+        energies.push(now.energy())
+
+    Simulation(system).run(50, sample)
     each: Any
     for each in pairs, energies:
         with pytest.warns(BrushWarning, match="a copy of itself"):

@@ -1,6 +1,6 @@
 //! The numbers that users quote from cells and slits: each is right, or is warned of.
 
-use std::fs;
+use std::{fs, thread};
 
 use serde_json::{Value, json};
 
@@ -49,10 +49,14 @@ fn with_jumps_every_seed_has_equal_walls_and_without_them_none_goes_unwarned() {
     let input = fs::read_to_string(data("faults/15-slit-frozen-share.toml")).unwrap();
     for seed in 1..=20 {
         let own = input.replace("seed = 1", &format!("seed = {seed}"));
-        let [with, without] = [edited(&own, &[JUMPS]), own].map(|text| {
-            sandbox.write("input.toml", text);
-            sandbox.ok("run input.toml --out out --force");
-            sandbox.summary("out")
+        let summary = |name: &str, text: &str| {
+            sandbox.write(&format!("{name}.toml"), text);
+            sandbox.ok(&format!("run {name}.toml --out {name} --force --threads 1"));
+            sandbox.summary(name)
+        };
+        let (with, without) = thread::scope(|scope| {
+            let without = scope.spawn(|| summary("without", &own));
+            (summary("with", &edited(&own, &[JUMPS])), without.join().unwrap())
         });
         assert!(
             has_equal_walls(&with) && !warns(&with, "crosses"),
