@@ -77,13 +77,15 @@ class _Files:
     def __str__(self) -> str:
         """The report's tables and notes, as text."""
         parts = []
-        for table in re.findall("<table>(.*?)</table>", self.report, re.DOTALL):
+        headed = r"(?:<h2>([^<]*)</h2>\s*)?<table>(.*?)</table>"
+        for heading, table in re.findall(headed, self.report, re.DOTALL):
             rows = [
                 [html.unescape(cell) for cell in re.findall("<t[hd]>(.*?)</t[hd]>", row)]
                 for row in table.strip().splitlines()
             ]
             widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-            parts.append("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
+            lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+            parts.append("\n".join([html.unescape(heading), *lines]).lstrip("\n"))
         return "\n\n".join([*parts, "\n".join(self._notes())]).rstrip()
 
 
@@ -245,8 +247,15 @@ class ScanResults(_Files):
 
     @property
     def warnings(self) -> list[str]:
-        """Every reason to doubt a result, after the names of the points that share it."""
-        return [note.replace("warning: ", "", 1) for note in self._notes() if "warning: " in note]
+        """Every reason to doubt a result, after the name of its point."""
+        found = []
+        for note in self._notes():
+            # The page says once what several points share.
+            places, is_warning, doubt = note.partition("warning: ")
+            if is_warning:
+                points = re.split(", | and ", places.removesuffix(": "))
+                found += [f"{point}: {doubt}" if point else doubt for point in points]
+        return found
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

@@ -106,7 +106,7 @@ def test_replicas_merge_and_other_systems_do_not() -> None:
 
 
 def test_a_copy_of_a_chain_counts_once_and_chains_that_differ_are_named() -> None:
-    system = salt(shape="periodic")
+    system = salt()
     pairs, energies = brush_mc.PairHistogram(system), Series()
 
     def sample(now: Simulation) -> None:
