@@ -2,7 +2,7 @@
 //! size. The bulk's are from the hypernetted-chain equation, or from mass action where ions pair up.
 
 use super::Kind::{self, Hard, Ordinary};
-use super::{Case, Quantity, Study, corrected, plain};
+use super::{Case, Quantity, Salt, Study, binary_salt, corrected, plain};
 
 const HEADINGS: &str = "Salt | kT | Size | Ions × sweeps";
 
@@ -26,30 +26,21 @@ const QUANTITIES: [Quantity; 7] = [
     corrected("Bulk ln γ±", &[BULK_MEAN]),
 ];
 
-/// The valences, the radii in Å and the Bjerrum length in Å.
-type Salt = ([u64; 2], [f64; 2], f64);
-
 const ONE_ONE: Salt = ([1, 1], [2.125; 2], 7.14);
 const TWO_ONE: Salt = ([2, 1], [2.5, 2.0], 7.14);
 
 /// `size` is a key of the container, and the last flag turns on association moves.
 fn cell(
-    ([plus, minus], [a, b], bjerrum_length): Salt,
+    salt: Salt,
     (size, ions): (&str, u64),
     (chains, sweeps, association): (u64, u64, bool),
     kind: Kind,
     known: &'static [(&'static str, f64, f64)],
 ) -> Case {
-    let (units, contact) =
-        (ions / (plus + minus), bjerrum_length * (plus * minus) as f64 / (a + b));
+    let (species, salt) = binary_salt(salt, ions);
     let input = format!(
-        "solvent.bjerrum_length = {bjerrum_length}\nspecies = [\n\
-         {{ name = 'A', valence = {plus}, radius = {a}, count = {} }},\n\
-         {{ name = 'B', valence = -{minus}, radius = {b}, count = {} }},\n]\n\
-         container = {{ shape = 'periodic', {size} }}\nanalysis.insertions = {}\n\
+        "{species}container = {{ shape = 'periodic', {size} }}\nanalysis.insertions = {}\n\
          run = {{ warmup = {}, sweeps = {sweeps}, chains = {chains}, association = {association} }}\n",
-        units * minus,
-        units * plus,
         ions.min(128),
         (sweeps / 10).max(100),
     );
@@ -59,8 +50,7 @@ fn cell(
         if chains > 1 { format!(" × {chains}") } else { String::new() },
         if association { "A" } else { "" },
     );
-    let description =
-        format!("{plus}:{minus} | {contact:.1} | {size} | {ions} × {sweeps}{moves}{chains}");
+    let description = format!("{salt} | {size} | {ions} × {sweeps}{moves}{chains}");
     Case { description, input, kind, known }
 }
 

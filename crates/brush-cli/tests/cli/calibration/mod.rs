@@ -40,6 +40,23 @@ struct Case {
     known: &'static [(&'static str, f64, f64)],
 }
 
+/// The valences, the radii in Å and the Bjerrum length in Å.
+type Salt = ([u64; 2], [f64; 2], f64);
+
+/// The input's solvent and species for so many ions, and the salt's two columns in the table.
+fn binary_salt(([plus, minus], [a, b], bjerrum_length): Salt, ions: u64) -> (String, String) {
+    let (units, contact) =
+        (ions / (plus + minus), bjerrum_length * (plus * minus) as f64 / (a + b));
+    let input = format!(
+        "solvent.bjerrum_length = {bjerrum_length}\nspecies = [\n\
+         {{ name = 'A', valence = {plus}, radius = {a}, count = {} }},\n\
+         {{ name = 'B', valence = -{minus}, radius = {b}, count = {} }},\n]\n",
+        units * minus,
+        units * plus,
+    );
+    (input, format!("{plus}:{minus} | {contact:.1}"))
+}
+
 /// A column of the table.
 #[derive(Clone, Copy)]
 struct Quantity {

@@ -1,7 +1,7 @@
 //! Salts in a sphere.
 
 use super::Kind::{self, Hard, Ordinary};
-use super::{Case, Quantity, Study, plain};
+use super::{Case, Quantity, Study, binary_salt, plain};
 
 const HEADINGS: &str = "Salt | kT | mol/L | Ions × sweeps";
 
@@ -27,27 +27,20 @@ const UNEQUAL: [f64; 2] = [2.5, 2.0];
 
 /// The Bjerrum length is in Å, and the molarity is the cation's.
 fn salt(
-    ([plus, minus], [a, b]): ([u64; 2], [f64; 2]),
+    (valences, radii): ([u64; 2], [f64; 2]),
     bjerrum_length: f64,
     molarity: f64,
     ions: u64,
     [warmup, sweeps]: [u64; 2],
     (kind, association): (Kind, bool),
 ) -> Case {
-    let (units, contact) =
-        (ions / (plus + minus), bjerrum_length * (plus * minus) as f64 / (a + b));
+    let (species, salt) = binary_salt((valences, radii, bjerrum_length), ions);
     let input = format!(
-        "solvent.bjerrum_length = {bjerrum_length}\nspecies = [\n\
-         {{ name = 'A', valence = {plus}, radius = {a}, count = {} }},\n\
-         {{ name = 'B', valence = -{minus}, radius = {b}, count = {} }},\n]\n\
-         container.molarity = {molarity:e}\n\
+        "{species}container.molarity = {molarity:e}\n\
          run = {{ warmup = {warmup}, sweeps = {sweeps}, association = {association} }}\n",
-        units * minus,
-        units * plus,
     );
     let moves = if association { "A" } else { "" };
-    let description =
-        format!("{plus}:{minus} | {contact:.1} | {molarity:.1e} | {ions} × {sweeps}{moves}");
+    let description = format!("{salt} | {molarity:.1e} | {ions} × {sweeps}{moves}");
     Case { description, input, kind, known: &[] }
 }
 
