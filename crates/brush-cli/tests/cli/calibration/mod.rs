@@ -99,7 +99,11 @@ impl Case {
 fn values(summaries: &[&Value], pointer: &str) -> Vec<(f64, f64)> {
     let read = |summary: &&Value| {
         let value = summary.pointer(pointer)?;
-        value["mean"].as_f64().zip(value["error"].as_f64())
+        // A fit's whole error also allows for the bias of its window, which does not scatter.
+        let is_tail = pointer.starts_with("/screening");
+        value["mean"]
+            .as_f64()
+            .zip(value[if is_tail { "statistical_error" } else { "error" }].as_f64())
     };
     summaries.iter().filter_map(read).collect()
 }
