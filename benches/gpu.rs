@@ -4,9 +4,9 @@
 
 use std::time::Instant;
 
-use brush::systems::{paper, with_long_steps};
 use brush_host::cuda::{self, CudaOptions, Kernel};
 use brush_host::{Backend, Simulation, Summation};
+use brush_testing::systems::{paper, with_long_steps};
 
 type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
 

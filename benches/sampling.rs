@@ -6,10 +6,10 @@ use std::error::Error;
 use std::hint::black_box;
 use std::time::Instant;
 
-use brush::systems;
 use brush_host::Simulation;
 use brush_host::analysis::PairHistogram;
 use brush_reference::Electrolyte;
+use brush_testing::systems;
 
 const IONS: usize = 1 << 20;
 const MOVES: usize = 50;

@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
-use brush::systems::{molar_salt, packed, paper, with_long_steps};
 use brush_host::{Backend, Error, Shape};
+use brush_testing::systems::{molar_salt, packed, paper, with_long_steps};
 
 /// The most memory that this process has held, in bytes, where Linux reports it.
 fn peak_memory() -> Option<f64> {

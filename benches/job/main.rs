@@ -7,11 +7,11 @@ use std::hint::black_box;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use brush::systems::{paper, with_long_steps};
 use brush_host::analysis::{
     DensityProfile, Insertions, Mobility, Origin, PairHistogram, SlitPressure, StructureFactors,
 };
 use brush_host::{Backend, Container, InstructionSet, Shape, Simulation, SimulationBuilder, span};
+use brush_testing::systems::{paper, with_long_steps};
 use clap::{Parser, ValueEnum};
 use cpu_time::ThreadTime;
 

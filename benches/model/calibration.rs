@@ -4,9 +4,9 @@
 //! with no assembler, so the model is compared in that mode too. The exception is one count for
 //! which the PTX had its two roots interleaved, as `ptxas` leaves them.
 
-use brush::systems::paper;
 use brush_host::Simulation;
 use brush_host::cuda::CudaOptions;
+use brush_testing::systems::paper;
 
 use crate::Result;
 use crate::measure::measure;

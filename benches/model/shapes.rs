@@ -1,8 +1,8 @@
 //! Sets the default launch shapes beside the others that a user could choose.
 
-use brush::systems::{paper, with_long_steps};
 use brush_host::cuda::CudaOptions;
 use brush_host::{SimulationBuilder, Summation};
+use brush_testing::systems::{paper, with_long_steps};
 
 use crate::Result;
 use crate::measure::measure;

@@ -3,9 +3,9 @@
 //! A sweep of 16,384 ions is run whole. One of 2²⁰ is too long for the stand-in, so it is put
 //! together from the costs of that sweep's parts.
 
-use brush::systems::{paper, with_long_steps};
 use brush_host::{Backend, Simulation, SimulationBuilder, Summation, cuda};
 use brush_kernels::{ESTIMATE, GUESS, PROVE, RUN};
+use brush_testing::systems::{paper, with_long_steps};
 
 use crate::Result;
 use crate::measure::{Record, measure};

@@ -9,9 +9,9 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use brush::systems::{molar_salt, paper, with_long_steps};
 use brush_host::{Backend, InstructionSet, Point3, Shape, Simulation, Summation, UnknownName};
 use brush_reference::{Electrolyte, Trial};
+use brush_testing::systems::{molar_salt, paper, with_long_steps};
 use clap::Parser;
 use rand_pcg::Pcg64;
 use rand_pcg::rand_core::{Rng, SeedableRng};

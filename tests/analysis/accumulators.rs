@@ -2,12 +2,12 @@
 
 use std::fmt::Debug;
 
-use brush::systems::{self, mixture};
 use brush_host::analysis::{
     AnalysisError, DensityProfile, Origin, PairHistogram, PairHistogramBuilder, Series,
     Unavailable, Windows,
 };
 use brush_host::{Container, FixedIon, Point3, Shape, Simulation, Species, System};
+use brush_testing::systems::{self, mixture};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

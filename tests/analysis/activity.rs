@@ -1,8 +1,8 @@
 //! Test ions against exact results. cells.rs has the values from elsewhere.
 
-use brush::systems::{mixture, molar_salt, packed};
 use brush_host::analysis::{Activity, AnalysisError, Insertions, Unavailable, Warning};
 use brush_host::{Shape, Simulation, Species, SystemBuilder};
+use brush_testing::systems::{mixture, molar_salt, packed};
 
 use crate::assert_agrees;
 

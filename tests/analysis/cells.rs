@@ -5,11 +5,11 @@
 use std::f64::consts::PI;
 use std::thread;
 
-use brush::systems::mixture;
 use brush_host::analysis::{
     DensityProfile, Estimate, Insertions, Origin, PairHistogram, Series, SlitPressure,
 };
 use brush_host::{Container, MOLAR, Shape, Simulation, System, SystemBuilder};
+use brush_testing::systems::mixture;
 
 /// A value, and its standard error.
 type Value = (f64, f64);

@@ -1,11 +1,11 @@
 //! Merged chains are compared, and a copy of a chain counts once.
 
-use brush::systems::molar_salt;
 use brush_host::analysis::{
     DensityProfile, Insertions, Mobility, Origin, PairHistogram, Series, SlitPressure,
     StructureFactors, Warning,
 };
 use brush_host::{Container, Shape, Simulation, System};
+use brush_testing::systems::molar_salt;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use brush::systems::mixture;
 use brush_host::analysis::{Estimate, PairHistogram, Warning};
 use brush_host::{Container, Point3, System, Vector3};
+use brush_testing::systems::mixture;
 
 use crate::histogram::{SPHERE, ideal_gas};
 use crate::{Random, root_mean_square};

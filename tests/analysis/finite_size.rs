@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use brush::systems::{WATER, mixture};
 use brush_host::analysis::{Estimate, FiniteSize, PoissonBoltzmann, Unavailable};
 use brush_host::{Container, FixedIon, Point3, Shape, System};
+use brush_testing::systems::{WATER, mixture};
 
 use crate::Random;
 

@@ -1,8 +1,8 @@
 //! The fit of damped oscillations, on the HNC solution, on plain tails and on a run.
 
-use brush::systems::mixture;
 use brush_host::analysis::{Oscillation, Unavailable};
 use brush_host::{Shape, System};
+use brush_testing::systems::mixture;
 
 use crate::published::measure;
 use crate::root_mean_square;

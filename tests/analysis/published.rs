@@ -1,8 +1,8 @@
 //! Whole runs against published results.
 
-use brush::systems::mixture;
 use brush_host::analysis::{Correlations, PairHistogram, Unavailable, Windows};
 use brush_host::{Shape, Simulation, System};
+use brush_testing::systems::mixture;
 
 use crate::assert_agrees;
 

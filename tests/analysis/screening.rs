@@ -2,9 +2,9 @@
 
 use std::f64::consts::PI;
 
-use brush::systems::{self, mixture};
 use brush_host::analysis::{Correlations, Fitted, Screening, Tail, Unavailable, Warning, Windows};
 use brush_host::{Shape, System};
+use brush_testing::systems::{self, mixture};
 
 use crate::{Random, root_mean_square};
 

@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use brush::systems::{WATER, mixture};
 use brush_host::analysis::{
     AnalysisError, DensityProfile, Origin, SlitPressure, Unavailable, Warning,
 };
 use brush_host::{Container, FixedIon, Point3, Shape, Simulation, System};
+use brush_testing::systems::{WATER, mixture};
 
 use crate::{Random, assert_agrees};
 

@@ -2,9 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use brush::systems::{mixture, molar_salt};
 use brush_host::analysis::{AnalysisError, Structure, StructureFactors, Unavailable, Warning};
 use brush_host::{Container, Shape, Simulation, System};
+use brush_testing::systems::{mixture, molar_salt};
 
 use crate::Random;
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use brush::systems::{WATER, mixture, paper};
 use brush_host::{Container, Error, FixedIon, Point3, Shape, Simulation, SimulationBuilder};
 use brush_host::{Species, System, SystemBuilder};
+use brush_testing::systems::{WATER, mixture, paper};
 
 use crate::physics::{assert_agrees, average_of, boltzmann, distances_in_a_ball};
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use brush::systems::{cuboid, mixture, molar_salt, packed, paper};
 use brush_host::{Backend, Container, Error, FixedIon, InstructionSet, Point3, Shape, Simulation};
 use brush_host::{SimulationBuilder, Species, Summation, System, SystemBuilder, SystemError};
+use brush_testing::systems::{cuboid, mixture, molar_salt, packed, paper};
 
 /// Asserts that building fails with an error of this pattern, whose message holds these words.
 macro_rules! refused {

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use brush::differential::cases;
-use brush::systems::{cuboid, mixture, molar_salt, packed, paper, with_long_steps};
 use brush_host::{Backend, Point3, Shape, Simulation, SimulationBuilder, Summation};
+use brush_testing::differential::cases;
+use brush_testing::systems::{cuboid, mixture, molar_salt, packed, paper, with_long_steps};
 
 pub fn finished(builder: SimulationBuilder, warm_up: u64, sweeps: u64) -> Simulation {
     let mut simulation = builder.build().unwrap();

@@ -1,8 +1,8 @@
 //! Changes to a running simulation.
 
-use brush::annealing;
-use brush::systems::paper;
 use brush_host::{Backend, Container, Error, Simulation, Species, Summation};
+use brush_testing::annealing;
+use brush_testing::systems::paper;
 
 fn chain() -> Simulation {
     let mut chain =

@@ -1,8 +1,8 @@
 //! Every summation, instruction set and thread count against the reference.
 
-use brush::differential::{Case, Oracle, cases, random_case};
-use brush::systems::{cuboid, mixture, paper, with_long_steps};
 use brush_host::{Backend, InstructionSet, Summation};
+use brush_testing::differential::{Case, Oracle, cases, random_case};
+use brush_testing::systems::{cuboid, mixture, paper, with_long_steps};
 
 const SUMMATIONS: [Summation; 3] = [Summation::Direct, Summation::Filtered, Summation::Tree];
 

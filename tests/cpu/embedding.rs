@@ -4,12 +4,12 @@ use std::error::Error as _;
 use std::io;
 use std::ops::ControlFlow;
 
-use brush::systems::paper;
 use brush_host::analysis::{Origin, Series};
 use brush_host::checkpoint::Checkpoint;
 use brush_host::cuda::Kernel;
 use brush_host::{Backend, Container, Error, Field, FixedIon, InstructionSet, IonKind, Point3};
 use brush_host::{Shape, Simulation, Species, Summation, System, SystemError, xyz};
+use brush_testing::systems::paper;
 
 #[test]
 fn a_system_comes_back_equal_from_its_builder_and_from_bytes() {

@@ -2,9 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use brush::differential::{Case, Oracle, jumping};
-use brush::systems::{WATER, mixture, paper};
 use brush_host::{Backend, Container, InstructionSet, Simulation};
+use brush_testing::differential::{Case, Oracle, jumping};
+use brush_testing::systems::{WATER, mixture, paper};
 
 use crate::chain::{digest, finished};
 use crate::physics::{assert_agrees, average_of, boltzmann};

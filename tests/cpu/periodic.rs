@@ -3,12 +3,12 @@
 use std::f64::consts::{PI, TAU};
 
 use approx::assert_relative_eq;
-use brush::differential::{Case, cells, random_cell};
-use brush::systems::{WATER, mixture, molar_salt};
 use brush_host::analysis::Mobility;
 use brush_host::{Backend, Container, Error, FixedIon, InstructionSet, Point3, Shape};
 use brush_host::{Simulation, Species, Summation, System, SystemBuilder, xyz};
 use brush_reference::{Electrolyte, Lattice, Periodic};
+use brush_testing::differential::{Case, cells, random_cell};
+use brush_testing::systems::{WATER, mixture, molar_salt};
 
 use crate::chain::{digest, finished};
 use crate::differential::check_with;

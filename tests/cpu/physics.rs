@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 
 use approx::assert_relative_eq;
-use brush::systems::{WATER, molar_salt, paper};
 use brush_host::{Backend, Container, FixedIon, Point3, Shape, Simulation, Species, Summation};
 use brush_host::{SimulationBuilder, System, SystemBuilder};
+use brush_testing::systems::{WATER, molar_salt, paper};
 
 /// A mean may miss its target by this many standard errors: by chance, once in about 3,000.
 const SIGMAS: f64 = 4.0;

@@ -1,10 +1,10 @@
 //! Test ions and potentials, against the reference.
 
-use brush::systems::{molar_salt, paper};
 use brush_host::{
     Error, FixedIon, InstructionSet, Point3, Shape, Simulation, Species, SystemBuilder,
 };
 use brush_reference::Electrolyte;
+use brush_testing::systems::{molar_salt, paper};
 use rand_pcg::Pcg64;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 

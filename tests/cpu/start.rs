@@ -1,7 +1,7 @@
 //! Generated starts. The reference's total energy is infinite if any two ions overlap.
 
-use brush::systems::{cuboid, mixture, packed};
 use brush_host::{Backend, FixedIon, Point3, Shape, Simulation, SystemBuilder};
+use brush_testing::systems::{cuboid, mixture, packed};
 
 fn assert_placed(system: SystemBuilder, seed: u64) {
     let system = system.build().unwrap();

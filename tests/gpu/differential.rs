@@ -1,9 +1,9 @@
 //! Every kernel and launch shape against the reference: positions bit for bit after each sweep.
 
-use brush::differential::{Case, Oracle, cases, jumping, random_case};
-use brush::systems::{WATER, mixture};
 use brush_host::cuda::{CudaOptions, Kernel};
 use brush_host::{Backend, Container, Point3, Simulation, Species, System, Vector3};
+use brush_testing::differential::{Case, Oracle, cases, jumping, random_case};
+use brush_testing::systems::{WATER, mixture};
 
 use crate::driver::{any_gpu, faults};
 use crate::{THREADS_PER_ION, filtered, on_gpu, shape};

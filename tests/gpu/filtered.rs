@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use brush::differential::{Case, Oracle, cases, random_case};
-use brush::systems::{mixture, paper};
 use brush_host::cuda::{CudaOptions, Kernel};
 use brush_host::{Backend, Container, Point3, Simulation, Summation, SystemBuilder};
 use brush_reference::Electrolyte;
+use brush_testing::differential::{Case, Oracle, cases, random_case};
+use brush_testing::systems::{mixture, paper};
 
 use crate::driver::{any_gpu, counter, faults};
 use crate::{in_f32, on_gpu};

@@ -2,9 +2,9 @@
 
 use std::thread;
 
-use brush::systems::{paper, with_long_steps};
 use brush_host::cuda::{self, CudaError, CudaOptions};
 use brush_host::{Backend, Error, Point3, SimulationBuilder};
+use brush_testing::systems::{paper, with_long_steps};
 
 use crate::driver::{any_gpu, counter, faults, has_context};
 use crate::{in_f32, on_gpu, shape};
@@ -23,8 +23,8 @@ pub fn expected(seed: u64, sweeps: u64) -> Vec<Point3<f32>> {
 #[test]
 fn annealing_gives_the_recomputed_energy() {
     any_gpu("");
-    brush::annealing::check(48, on_gpu(&shape(64, 2)));
-    brush::annealing::check(48, in_f32(2));
+    brush_testing::annealing::check(48, on_gpu(&shape(64, 2)));
+    brush_testing::annealing::check(48, in_f32(2));
 }
 
 #[test]

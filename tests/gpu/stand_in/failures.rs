@@ -263,7 +263,7 @@ fn slices_keep_a_sweep_under_a_watchdog() {
     let sweep_cost = |settings: &str, groups: u32| {
         simulated_gpu(settings);
         let options = shape(32, 4).groups_per_launch(groups);
-        let larger = brush::systems::with_long_steps(brush::systems::paper(160));
+        let larger = brush_testing::systems::with_long_steps(brush_testing::systems::paper(160));
         let mut simulation = on_gpu(&options)(larger).build()?;
         let before = [c"launches", c"instructions"].map(counter);
         simulation.run(1)?;

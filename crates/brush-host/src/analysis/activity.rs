@@ -1,7 +1,6 @@
 //! Activity coefficients, by Widom's insertion of test ions.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,13 +9,9 @@ use super::finite_size::{FiniteSize, PAIRING};
 use super::statistics::blocks::{SampleBlock, SumBlocks, too_short};
 use super::statistics::doubts::Doubts;
 use super::statistics::estimate::{Estimate, Jackknife};
-use crate::ewald::{Cache, Plan};
 use crate::simulation::{Inserter, TestIon};
 use crate::stored::{stored_as, v3};
 use crate::{Error, Simulation, System};
-
-/// The bound to aim for on what the waves leave out of a test ion's energy, in kT.
-const TOLERANCE: f64 = 5e-4;
 
 /// If one insertion has a larger share of all the weight, heavier ones may yet be unseen.
 const HEAVY: f64 = 0.005;
@@ -68,10 +63,9 @@ pub struct Insertions {
     blocks: SumBlocks,
     /// The largest single factor of each species.
     heaviest: Vec<f64>,
-    plan: Cache<Arc<Plan>>,
 }
 
-stored_as!(Insertions, v3::Insertions { system = medium, per_sample, blocks, heaviest, plan });
+stored_as!(Insertions, v3::Insertions { system = medium, per_sample, blocks, heaviest });
 
 /// The logarithms of the activity coefficients, on the scale of concentration.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -106,7 +100,7 @@ impl Insertions {
             return Err(Unavailable::NoInsertions);
         }
         let (system, heaviest) = (system.without_potential(), vec![0.0; system.kinds()]);
-        Ok(Self { system, per_sample, blocks: SumBlocks::new(), heaviest, plan: Cache::default() })
+        Ok(Self { system, per_sample, blocks: SumBlocks::new(), heaviest })
     }
 
     /// The test ions of each species in a sample.
@@ -125,9 +119,8 @@ impl Insertions {
             return Err(AnalysisError::Mismatch("system").into());
         }
         let (kinds, count) = (self.system.kinds(), self.per_sample as usize);
-        let plan = self.plan.0.get_or_init(|| self.system.insertion_plan(count, TOLERANCE));
         let (mut sums, mut heaviest) = (vec![0.0; 4 * kinds], self.heaviest.clone());
-        let mut inserter = Inserter::new(simulation, plan);
+        let inserter = Inserter(simulation);
         let pairs = |species| pairs_rarely(&self.system, species);
         inserter.insert(count, pairs, &mut |TestIon { species, energy, share }| {
             let weight = share * (-energy.value).exp();

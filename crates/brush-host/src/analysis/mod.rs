@@ -47,6 +47,7 @@
 mod activity;
 mod bins;
 mod bulk;
+mod cache;
 mod digits;
 mod error;
 mod finite_size;

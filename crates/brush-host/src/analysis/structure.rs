@@ -3,17 +3,16 @@
 use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
+use super::cache::Cache;
 use super::error::{AnalysisError, Unavailable, Warning};
 use super::statistics::blocks::{MAX_COUNTS, SampleBlock, SumBlocks};
 use super::statistics::doubts::Doubts;
 use super::statistics::estimate::{Fitted, Jackknife, Point};
 use crate::engine::Engine;
-use crate::ewald::{Cache, Spectrum};
+use crate::field::Survey;
+use crate::field::lattice::Spectrum;
 use crate::stored::{stored_as, v3};
 use crate::{Simulation, System};
-
-/// By default there are this many wave vectors times √N, which costs under half a sweep.
-const WAVES: f64 = 450.0;
 
 const MAX_WAVES: f64 = 1e7;
 
@@ -57,7 +56,7 @@ pub struct StructureFactors {
     spectrum: Cache<Spectrum>,
 }
 
-stored_as!(StructureFactors, v3::StructureFactors { system = medium, k_max, blocks, spectrum });
+stored_as!(StructureFactors, v3::StructureFactors { system = medium, k_max, blocks } without spectrum);
 
 /// Structure factors with their errors. In each curve `r` is the wave number, in Å⁻¹: the root mean
 /// square over the vectors of a shell.
@@ -78,7 +77,7 @@ fn pair(i: usize, j: usize) -> usize {
 impl StructureFactors {
     /// An empty accumulator, for all wave vectors up to `k_max` Å⁻¹.
     ///
-    /// The default is about 450 √N vectors, which cost under half a sweep.
+    /// The default is about 450 √N vectors, which the energy shares.
     ///
     /// # Errors
     ///
@@ -86,9 +85,9 @@ impl StructureFactors {
     pub fn new(system: &System, k_max: Option<f64>) -> Result<Self, AnalysisError> {
         system.require_periodic().map_err(|_| AnalysisError::NoWaves)?;
         let (system, container) = (system.without_potential(), system.container());
-        let within = |waves: f64| Spectrum::limit_for(container, waves);
-        let k_max = k_max.unwrap_or_else(|| within(WAVES * (system.ion_count() as f64).sqrt()));
-        let (least, most) = (Spectrum::longest_wave(container), within(MAX_WAVES));
+        let k_max = k_max.unwrap_or_else(|| Spectrum::default_limit(&system));
+        let (least, most) =
+            (Spectrum::longest_wave(container), Spectrum::limit_for(container, MAX_WAVES));
         if !(least..=most).contains(&k_max) {
             return Err(AnalysisError::WaveNumber { value: k_max, least, most });
         }
@@ -122,7 +121,7 @@ impl StructureFactors {
         positions: &[Point3<f32>],
         threads: usize,
     ) -> Result<(), AnalysisError> {
-        self.measure(positions, &Engine::for_sample(threads, positions.len()))
+        self.measure(positions, &Engine::for_sample(threads, positions.len()), None)
     }
 
     /// Adds a simulation's present configuration, on its threads.
@@ -131,7 +130,13 @@ impl StructureFactors {
     ///
     /// As for [`sample`](Self::sample).
     pub fn sample_from(&mut self, simulation: &Simulation) -> Result<(), AnalysisError> {
-        self.measure(simulation.positions(), simulation.engine())
+        let (own, other) = (&self.system, simulation.system());
+        let is_alike = own.container() == other.container() && own.counts() == other.counts();
+        self.measure(
+            simulation.positions(),
+            simulation.engine(),
+            is_alike.then(|| simulation.survey()),
+        )
     }
 
     /// Adds the samples of an independent replica.
@@ -177,18 +182,21 @@ impl StructureFactors {
     }
 
     fn spectrum(&self) -> &Spectrum {
-        self.spectrum.0.get_or_init(|| Spectrum::new(self.system.container(), self.k_max))
+        self.spectrum.get(|| Spectrum::new(self.system.container(), self.k_max))
     }
 
-    fn measure(&mut self, positions: &[Point3<f32>], engine: &Engine) -> Result<(), AnalysisError> {
+    fn measure(
+        &mut self,
+        positions: &[Point3<f32>],
+        engine: &Engine,
+        survey: Option<Survey<'_>>,
+    ) -> Result<(), AnalysisError> {
         self.system.check_inside(engine, positions)?;
         let (spectrum, positions) = (self.spectrum(), bytemuck::cast_slice(positions));
-        let densities = Vec::from_iter(
-            self.system.ions_by_species().map(|ions| spectrum.density(engine, &positions[ions])),
-        );
-        let pairs = (0..densities.len()).flat_map(|i| (0..=i).map(move |j| (i, j)));
-        let products =
-            pairs.flat_map(|(i, j)| spectrum.products(&densities[i], &densities[j])).collect();
+        let products = match survey {
+            Some(survey) => survey.products(spectrum),
+            None => spectrum.products(engine, &self.system, positions),
+        };
         self.blocks.push(products);
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 pub(crate) mod cpu;
 pub mod cuda;
-mod reference;
+pub(crate) mod reference;
 mod report;
 mod seam;
 mod timing;
@@ -11,13 +11,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::engine::Engine;
+use crate::field::Ions;
 use crate::{Error, Summation, System};
-use cpu::{Cpu, Periodic};
+use cpu::Cpu;
 use cuda::{CudaError, CudaOptions};
 use reference::Reference;
 pub use report::{Decisions, Report};
-pub use seam::Move;
-pub(crate) use seam::{Decide, Ions, Sweep, Tier};
+pub(crate) use seam::Decide;
 pub(crate) use timing::Candidates;
 
 /// Where trials are decided. All back ends give the same chain.
@@ -75,19 +75,9 @@ pub(crate) fn open(
         return Err(CudaError::Images.into());
     } else if others.contains(&summation) {
         return Err(Error::SummationForContainer { container: container.name(), summation });
-    } else if container.has_images() && backend != Backend::Reference {
-        let is_direct = summation == Summation::Direct;
-        let mut report =
-            Report::on_cpu(if is_direct { summation } else { Summation::Ewald }, engine);
-        if backend == Backend::Auto {
-            report.reason = "only the CPU sums periodic images".into();
-        }
-        let decider = Box::new(Periodic::new(is_direct, system, ions, engine));
-        let first = Opened { decider, report, sums_energy: false };
-        return Ok(Candidates { first, tree: None, gpu: None });
     }
     let with = |summation| {
-        let cpu = Cpu::new(summation, system, ions, engine);
+        let cpu = Cpu::new(summation, system, engine);
         let report = Report::on_cpu(cpu.summation(), engine);
         Opened { decider: Box::new(cpu), report, sums_energy: false }
     };
@@ -99,6 +89,9 @@ pub(crate) fn open(
     };
     let chosen = match (backend, summation) {
         (Backend::Cpu, _) => return Ok(Candidates { first: on_cpu(), tree: tree(), gpu: None }),
+        (Backend::Auto, _) if container.has_images() => {
+            because(on_cpu(), "only the CPU sums periodic images".into())
+        }
         (Backend::Auto, Summation::Tree) => {
             because(on_cpu(), "only the CPU has tree summation".into())
         }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use brush_reference::{Electrolyte, Lattice, Periodic, Trial};
 
-use super::{Decide, Ions, Move, Sweep};
+use super::Decide;
+use crate::field::{Ions, Move, Pass};
 use crate::{Container, Error};
 
 pub(super) struct Reference {
@@ -13,7 +14,7 @@ pub(super) struct Reference {
 }
 
 /// That of a container with images.
-pub(super) fn lattice(container: Container) -> Option<Lattice> {
+pub(crate) fn lattice(container: Container) -> Option<Lattice> {
     let [x, y, z] = container.periods().0;
     let lattice = || if z.is_finite() { Lattice::ewald([x, y, z]) } else { Lattice::parry([x, y]) };
     container.has_images().then(lattice)
@@ -33,15 +34,15 @@ impl Reference {
 impl Decide for Reference {
     fn decide(
         &mut self,
-        sweep: &Sweep<'_>,
+        pass: &Pass<'_>,
         moves: &mut [Move],
         _meanwhile: &mut dyn FnMut(),
     ) -> Result<(), Error> {
         let trials = (0..moves.len()).map(|ion| {
-            let trial = Trial { position: sweep.trials[ion], threshold: sweep.thresholds[ion] };
-            sweep.is_live(ion).then_some(trial)
+            let trial = Trial { position: pass.trials[ion], threshold: pass.thresholds[ion] };
+            pass.is_live(ion).then_some(trial)
         });
-        let (ions, mut positions) = (self.electrolyte(), sweep.positions.to_vec());
+        let (ions, mut positions) = (self.electrolyte(), pass.positions.to_vec());
         let changes = match &self.lattice {
             Some(lattice) => Periodic { ions, lattice }.sweep(&mut positions, trials),
             None => ions.sweep(&mut positions, trials),
@@ -52,11 +53,11 @@ impl Decide for Reference {
         Ok(())
     }
 
-    fn pair_energy(&self, positions: &[[f32; 3]]) -> Result<f64, Error> {
+    fn pair_energy(&self, positions: &[[f32; 3]]) -> Option<Result<f64, Error>> {
         let ions = self.electrolyte();
-        Ok(match &self.lattice {
+        Some(Ok(match &self.lattice {
             Some(lattice) => Periodic { ions, lattice }.total_energy(positions),
             None => ions.total_energy(positions),
-        })
+        }))
     }
 }

@@ -4,8 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Backend, Move, Tier};
+use super::Backend;
 use crate::engine::Engine;
+use crate::field::{Move, Tier};
 use crate::stored::{stored_as, v1};
 use crate::{InstructionSet, Summation};
 

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::time::Instant;
 
-use super::{Decide, Move, Opened, Sweep};
+use super::{Decide, Opened};
 use crate::Error;
+use crate::field::{Move, Pass};
 
 /// The trials of the first probe, which shows what a sweep costs before it has decided anything.
 const FEWEST: usize = 32;
@@ -51,15 +52,15 @@ impl Candidates {
         self.tree.is_some() || self.gpu.is_some()
     }
 
-    /// The fastest at `sweep`. Nothing is applied, so the chain does not notice.
-    pub fn fastest(self, sweep: &Sweep<'_>) -> Result<Opened, Error> {
+    /// The fastest at `pass`. Nothing is applied, so the chain does not notice.
+    pub fn fastest(self, pass: &Pass<'_>) -> Result<Opened, Error> {
         let Self { first, tree, gpu } = self;
         let cpu = match tree {
-            Some(tree) => faster_summation(first, tree, sweep)?,
+            Some(tree) => faster_summation(first, tree, pass)?,
             None => first,
         };
         match gpu {
-            Some(gpu) => faster(gpu, cpu, sweep),
+            Some(gpu) => faster(gpu, cpu, pass),
             None => Ok(cpu),
         }
     }
@@ -67,15 +68,11 @@ impl Candidates {
 
 /// The tree's trials share their work, so these two are timed on whole sweeps. They take turns, so
 /// that other programs slow them alike, until one is far ahead.
-fn faster_summation(
-    mut pairs: Opened,
-    mut tree: Opened,
-    sweep: &Sweep<'_>,
-) -> Result<Opened, Error> {
+fn faster_summation(mut pairs: Opened, mut tree: Opened, pass: &Pass<'_>) -> Result<Opened, Error> {
     let mut best = [f64::INFINITY; 2];
     for round in 0..ROUNDS {
         for (best, each) in best.iter_mut().zip([&mut pairs, &mut tree]) {
-            *best = best.min(seconds(&mut *each.decider, sweep)?);
+            *best = best.min(seconds(&mut *each.decider, pass)?);
         }
         if round > 0 && best[0].max(best[1]) > 1.5 * best[0].min(best[1]) {
             break;
@@ -85,40 +82,42 @@ fn faster_summation(
     Ok(if best[1] < best[0] { tree } else { pairs })
 }
 
-fn seconds(decider: &mut dyn Decide, sweep: &Sweep<'_>) -> Result<f64, Error> {
-    let mut moves = vec![Move::REJECTED; sweep.positions.len()];
+fn seconds(decider: &mut dyn Decide, pass: &Pass<'_>) -> Result<f64, Error> {
+    let mut moves = vec![Move::REJECTED; pass.positions.len()];
     let started = Instant::now();
-    decider.decide(sweep, &mut moves, &mut || ())?;
+    let outcome = decider.decide(pass, &mut moves, &mut || ());
+    decider.end_sweep();
+    outcome?;
     Ok(started.elapsed().as_secs_f64())
 }
 
 /// The faster of a GPU and the CPU, with both times as its reason.
-fn faster(mut gpu: Opened, mut cpu: Opened, sweep: &Sweep<'_>) -> Result<Opened, Error> {
-    let on_gpu = match time(&mut *gpu.decider, sweep, f64::INFINITY) {
+fn faster(mut gpu: Opened, mut cpu: Opened, pass: &Pass<'_>) -> Result<Opened, Error> {
+    let on_gpu = match time(&mut *gpu.decider, pass, f64::INFINITY) {
         Ok(time) => time,
         Err(why) => {
             cpu.report.reason = format!("no GPU: {why}");
             return Ok(cpu);
         }
     };
-    let on_cpu = time(&mut *cpu.decider, sweep, on_gpu.seconds())?;
+    let on_cpu = time(&mut *cpu.decider, pass, on_gpu.seconds())?;
     let mut best = if on_gpu.seconds() <= on_cpu.seconds() { gpu } else { cpu };
     best.report.reason = format!("timed per sweep: {on_gpu} on the GPU, {on_cpu} on the CPU");
     Ok(best)
 }
 
-fn time(decider: &mut dyn Decide, sweep: &Sweep<'_>, rival: f64) -> Result<Time, Error> {
-    let (positions, count) = (sweep.positions, sweep.positions.len());
-    let live = (0..count).filter(|&ion| sweep.is_live(ion));
+fn time(decider: &mut dyn Decide, pass: &Pass<'_>, rival: f64) -> Result<Time, Error> {
+    let (positions, count) = (pass.positions, pass.positions.len());
+    let live = (0..count).filter(|&ion| pass.is_live(ion));
     let all = live.clone().count();
     extrapolate(all, rival, |wanted| {
         // They are spread over the sweep, so that every species has its share.
         let (mut trials, mut thresholds) = (positions.to_vec(), vec![f64::NEG_INFINITY; count]);
         let is_kept = |rank: u64| rank * wanted as u64 % (all as u64) < wanted as u64;
         for (_, ion) in (0..).zip(live.clone()).filter(|&(rank, _)| is_kept(rank)) {
-            (trials[ion], thresholds[ion]) = (sweep.trials[ion], sweep.thresholds[ion]);
+            (trials[ion], thresholds[ion]) = (pass.trials[ion], pass.thresholds[ion]);
         }
-        seconds(decider, &Sweep { positions, trials: &trials, thresholds: &thresholds })
+        seconds(decider, &Pass { trials: &trials, thresholds: &thresholds, ..*pass })
     })
 }
 

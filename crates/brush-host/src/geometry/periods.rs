@@ -83,6 +83,9 @@ impl Periods {
     /// Visits each image of a point in the cell that is within `reach` of the cell.
     #[inline]
     pub fn images(self, point: [f64; 3], reach: f64, mut visit: impl FnMut([f64; 3])) {
+        if (0..3).all(|axis| 0.5 * self.0[axis] - point[axis].abs() > reach) {
+            return visit(point);
+        }
         self.shifts(point.map(|x| [x; 2]), reach, |shift| {
             visit([point[0] + shift[0], point[1] + shift[1], point[2] + shift[2]]);
         });

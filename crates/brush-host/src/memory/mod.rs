@@ -30,6 +30,9 @@ const PER_ION: u64 = 240;
 /// sums take as much.
 const PER_ION_IF_THIN: u64 = 328;
 
+/// Bytes per fixed ion. With images it is in two lattice sums.
+const PER_FIXED_ION: u64 = 500;
+
 /// Bytes per ion that association moves or jumps add: their outcomes, and the state to go back to.
 const ASSOCIATION_PER_ION: u64 = 56;
 
@@ -73,10 +76,9 @@ impl Need {
         let takes_more = extent[2] > 8.0 * extent[0] || system.container().has_images();
         let per_ion = if takes_more { PER_ION_IF_THIN } else { PER_ION };
         let ions = system.ion_count() as u64;
-        Self {
-            stranded: ions * STRANDED_PER_ION,
-            ..Self::new(format!("{ions} ions"), ions * per_ion)
-        }
+        let own = Self::new(format!("{ions} ions"), ions * per_ion + wave_bytes(system));
+        let fixed = system.fixed_ions().len() as u64 * PER_FIXED_ION;
+        Self { stranded: ions * STRANDED_PER_ION, ..own }.and("the fixed ions", fixed)
     }
 
     /// The same, with or without [association moves](SimulationBuilder::association).
@@ -186,6 +188,20 @@ impl Need {
         let limit = Some((room.limit, allowed));
         Some(Shortage { what: self.what.clone(), needed, limit, processes })
     }
+}
+
+/// What the waves of lattice sums take, whose number grows as the root of that of the charges. A cell
+/// keeps them for each species. A deep slit whose ions cling to the walls needs more, by the root
+/// of its depth.
+fn wave_bytes(system: &System) -> u64 {
+    let (container, fixed) = (system.container(), system.fixed_ions().len() as f64);
+    let depth = (2.0 * container.reach() / container.shortest_period()).max(1.0).sqrt();
+    let copies = match container.surface_charge() {
+        Some(_) => 8.0 * depth,
+        None if container.has_images() => 6.0 + system.species().len().min(35) as f64,
+        None => 0.0,
+    };
+    (5000.0 * copies * ((system.ion_count() as f64).sqrt() + 2.0 * fixed.sqrt())) as u64
 }
 
 fn can_reserve(bytes: u64) -> bool {

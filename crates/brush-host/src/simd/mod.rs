@@ -265,6 +265,25 @@ pub(crate) trait Simd {
     /// Sixteen f32 and eight f64, a cache line of each, in as many registers as that takes.
     type F32Line: Vector<Real = f32>;
     type F64Line: Vector<Real = f64>;
+    /// At most half such a line.
+    type F64Short: Vector<Real = f64>;
+
+    /// Turns the rows of a square into its columns.
+    #[inline(always)]
+    fn transposed(mut lines: [Self::F64Line; 8]) -> [Self::F64Line; 8] {
+        let mut rows = [[0.0; 8]; 8];
+        for (row, line) in rows.iter_mut().zip(lines) {
+            line.store(row);
+        }
+        for (index, line) in lines.iter_mut().enumerate() {
+            let mut column = [0.0; 8];
+            for (entry, row) in column.iter_mut().zip(&rows) {
+                *entry = row[index];
+            }
+            *line = Self::F64Line::load(&column);
+        }
+        lines
+    }
 }
 
 /// A working precision: f32 or f64.

@@ -11,6 +11,7 @@ impl Simd for Neon {
     type F64 = F64x2;
     type F32Line = Twin<Twin<F32x4>>;
     type F64Line = Twin<Twin<F64x2>>;
+    type F64Short = F64x2;
 }
 
 #[target_feature(enable = "neon")]

@@ -11,6 +11,7 @@ impl Simd for Portable {
     type F64 = Array<f64, 2>;
     type F32Line = Twin<Twin<Self::F32>>;
     type F64Line = Twin<Twin<Self::F64>>;
+    type F64Short = Self::F64;
 }
 
 #[inline(never)]

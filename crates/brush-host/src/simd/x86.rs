@@ -13,6 +13,23 @@ impl Simd for Avx512 {
     type F64 = F64x8;
     type F32Line = F32x16;
     type F64Line = F64x8;
+    type F64Short = F64x4;
+
+    /// Each round takes the even and the odd lanes of two lines. Three of them transpose eight.
+    #[inline(always)]
+    fn transposed(mut lines: [F64x8; 8]) -> [F64x8; 8] {
+        let even = intrinsic!(_mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14));
+        let odd = intrinsic!(_mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15));
+        for _ in 0..3 {
+            let from = lines;
+            for pair in 0..4 {
+                let (first, second) = (from[2 * pair].0, from[2 * pair + 1].0);
+                lines[pair] = F64x8(intrinsic!(_mm512_permutex2var_pd(first, even, second)));
+                lines[pair + 4] = F64x8(intrinsic!(_mm512_permutex2var_pd(first, odd, second)));
+            }
+        }
+        lines
+    }
 }
 
 #[target_feature(enable = "avx512f,avx2,fma,popcnt")]
@@ -27,6 +44,7 @@ impl Simd for Avx2 {
     type F64 = F64x4;
     type F32Line = Twin<F32x8>;
     type F64Line = Twin<F64x4>;
+    type F64Short = F64x4;
 }
 
 #[target_feature(enable = "avx2,fma,popcnt")]
@@ -105,7 +123,8 @@ vector! {
 
     #[inline(always)]
     fn store_selected(self, mask: u32, to: &mut [f32]) {
-        Self(intrinsic!(_mm512_maskz_compress_ps(mask as u16, self.0))).store(to);
+        // The form that zeroes the other lanes waits for its register's last value on AMD processors.
+        Self(intrinsic!(_mm512_mask_compress_ps(self.0, mask as u16, self.0))).store(to);
     }
 
     // The estimate is good to 2⁻¹⁴.
@@ -137,7 +156,7 @@ vector! {
 
     #[inline(always)]
     fn store_selected(self, mask: u32, to: &mut [f64]) {
-        Self(intrinsic!(_mm512_maskz_compress_pd(mask as u8, self.0))).store(to);
+        Self(intrinsic!(_mm512_mask_compress_pd(self.0, mask as u8, self.0))).store(to);
     }
 
     const RSQRT_SCALE: f64 = 5.0 / 16.0;

@@ -8,8 +8,7 @@
 
 use std::f64::consts::PI;
 
-use super::propose::Proposal;
-use crate::engine::Engine;
+use super::propose::{Before, Proposal};
 use crate::geometry::{Ruler, contact, on_sphere, squared_distance, widen};
 use crate::random::Stream;
 use crate::{Container, Error, System};
@@ -128,14 +127,13 @@ impl Partners {
     pub fn propose(
         self,
         proposal: &mut Proposal,
-        (engine, system, species): (&Engine, &System, usize),
-        positions: &[[f32; 3]],
-        self_energies: &[f64],
+        before @ Before { system, positions, .. }: Before<'_>,
+        species: usize,
         stream: impl Fn(usize) -> Stream + Sync,
     ) -> Result<(), Error> {
         proposal.trials.copy_from_slice(positions);
         proposal.thresholds.fill(f64::NEG_INFINITY);
-        proposal.fill((engine, system), (positions, self_energies), |mut share| {
+        proposal.fill(before, |mut share| {
             let mut stream = stream(share.ions_of(species).start - system.ions_of(species).start);
             share.offer(species, |ion| {
                 let trial = self.draw([(); 4].map(|()| stream.uniform()));

@@ -1,6 +1,6 @@
 //! Collects the settings of a simulation and starts it.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use nalgebra::Point3;
 use rayon::ThreadPool;
@@ -8,7 +8,7 @@ use rayon::ThreadPool;
 use super::executor::{Executor, Settings};
 use super::propose::{Draws, Proposal};
 use super::steps::{Steps, Tally};
-use super::{Simulation, State};
+use super::{Fields, Measured, Simulation, State};
 use crate::backend::Decisions;
 use crate::cuda::CudaOptions;
 use crate::random::Key;
@@ -204,19 +204,26 @@ impl SimulationBuilder {
             };
         }
         system.container().periods().wrap_all(&mut state.positions);
-        let self_energies = start::self_energies(&system, &state.positions)?;
+        let fields = Fields::new(&engine, &system, &self.settings);
+        let self_energies = start::self_energies(&system, &fields.fixed, &state.positions)?;
         if !placed {
             start::check_overlaps(&system, &state.positions)?;
         }
-        let executor =
-            Executor::open(self.settings, engine, (&system, &state, &self_energies), None)?;
+        let executor = Executor::open(
+            self.settings,
+            engine,
+            (&system, &state, &self_energies),
+            &fields.fixed,
+            None,
+        )?;
         executor.start_energy(&system, &mut state)?;
         Ok(Simulation {
             proposal: Proposal::new(system.ion_count()),
             system,
             state,
             self_energies,
-            fresh_energy: OnceLock::new(),
+            fields,
+            measured: Measured::default(),
             draws: Draws::default(),
             moves: Vec::new(),
             executor,

@@ -1,13 +1,11 @@
 //! Changes to a running simulation, which keep its random numbers going.
 
-use std::sync::OnceLock;
-
 use nalgebra::Point3;
 
 use super::propose::{Draws, Proposal};
 use super::steps::{Steps, Tally};
-use super::{Executor, Simulation};
-use crate::backend::Ions;
+use super::{Executor, Fields, Measured, Simulation};
+use crate::field::Ions;
 use crate::{Error, System, start};
 
 /// A new `Simulation` with the same seed would draw the same numbers again, which correlates the
@@ -95,7 +93,11 @@ impl Simulation {
         }
         state.adopt(&system)?;
         system.container().periods().wrap_all(&mut state.positions);
-        let self_energies = start::self_energies(&system, &state.positions)?;
+        let fields = match system == self.system {
+            true => self.fields.clone(),
+            false => Fields::new(self.engine(), &system, &self.executor.settings),
+        };
+        let self_energies = start::self_energies(&system, &fields.fixed, &state.positions)?;
         start::check_overlaps(&system, &state.positions)?;
 
         let (old, ions) = (&self.executor, Ions::new(&system));
@@ -109,7 +111,13 @@ impl Simulation {
                 false => old.settings.engine(&system, state.has_further_passes())?,
             };
             let chain = (&system, &state, &self_energies[..]);
-            Some(Executor::open(old.settings.clone(), engine, chain, is_alike.then_some(old))?)
+            Some(Executor::open(
+                old.settings.clone(),
+                engine,
+                chain,
+                &fields.fixed,
+                is_alike.then_some(old),
+            )?)
         };
         executor.as_ref().unwrap_or(old).start_energy(&system, &mut state)?;
 
@@ -118,7 +126,7 @@ impl Simulation {
             self.executor = executor;
         }
         (self.system, self.state, self.self_energies) = (system, state, self_energies);
-        self.fresh_energy = OnceLock::new();
+        (self.fields, self.measured) = (fields, Measured::default());
         self.moves.clear();
         Ok(())
     }

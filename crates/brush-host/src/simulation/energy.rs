@@ -1,7 +1,8 @@
 //! The total energy of a simulation.
 
 use super::{Executor, Simulation};
-use crate::backend::cpu::bounded_energy;
+use crate::field::Survey;
+use crate::field::lattice::Kept;
 use crate::{Bounded, Error};
 
 impl Simulation {
@@ -11,7 +12,7 @@ impl Simulation {
     /// evaluated from the positions on the first call after a sweep. That takes the same order
     /// of time as the sweep; docs/performance.md has the figures.
     pub fn energy(&self) -> f64 {
-        self.pair_energy().value + self.self_energy()
+        self.total_energy().value
     }
 
     /// A rigorous bound on the error of [`energy`](Self::energy) beyond f64 rounding, in kT.
@@ -20,7 +21,7 @@ impl Simulation {
     /// For large ones it does not grow as the run goes on. In the paper's salt it is at most about 1%
     /// of the thermal fluctuation of the energy.
     pub fn energy_bound(&self) -> f64 {
-        self.pair_energy().bound
+        self.total_energy().bound
     }
 
     /// [`energy`](Self::energy) and [`energy_bound`](Self::energy_bound) of the present positions,
@@ -42,17 +43,21 @@ impl Simulation {
     pub fn deferred_energy(&self) -> impl FnOnce() -> (f64, f64) + Send + use<> {
         let Executor { ions, opened, settings, .. } = &self.executor;
         let job = if self.state.running_energy.is_some() || opened.sums_energy {
-            Ok(self.pair_energy())
+            Ok(self.total_energy())
         } else {
-            let engine = self.executor.second_engine();
-            Err((engine, self.system.clone(), ions.clone(), self.state.positions.clone()))
+            let (engine, positions) = (self.executor.second_engine(), self.state.positions.clone());
+            let own = (self.system.clone(), ions.clone(), self.fields.clone());
+            Err((engine, own, positions, self.self_energy(self.is_converged())))
         };
-        let (self_energy, may_be_rough) = (self.self_energy(), settings.bounded_energy);
+        let may_be_rough = settings.bounded_energy;
         move || {
-            let pairs = job.unwrap_or_else(|(engine, system, ions, positions)| {
-                bounded_energy(&engine, (&system, &ions), &positions, may_be_rough)
+            let total = job.unwrap_or_else(|(engine, (system, ions, fields), positions, rest)| {
+                let (plans, kept) = (&fields.plans, &Kept::default());
+                let survey =
+                    Survey { engine: &engine, system: &system, positions: &positions, plans, kept };
+                survey.energy(&ions, may_be_rough) + rest
             });
-            (pairs.value + self_energy, pairs.bound)
+            (total.value, total.bound)
         }
     }
 
@@ -63,30 +68,43 @@ impl Simulation {
     ///
     /// If the GPU fails.
     pub fn recompute_energy(&self) -> Result<f64, Error> {
-        Ok(self.sum_all_pairs()? + self.self_energy())
+        Ok(self.executor.exact_energy(self.survey())? + self.self_energy(true).value)
     }
 
-    fn pair_energy(&self) -> Bounded {
-        if let Some(known) = self.state.running_energy.or(self.fresh_energy.get().copied()) {
-            return known;
+    fn total_energy(&self) -> Bounded {
+        if let Some(known) = self.measured.energy.get() {
+            return *known;
         }
         // No lock is held meanwhile: a thread of the caller's pool may be given a task that asks too.
-        let Executor { engine, ions, opened, settings, .. } = &self.executor;
-        let (system, positions) = (&self.system, &self.state.positions);
-        // If a GPU fails here the host steps in, and the next sweep gives the error.
-        let fresh = match opened.sums_energy.then(|| self.sum_all_pairs()) {
-            Some(Ok(sum)) => Bounded::exact(sum),
-            _ => bounded_energy(engine, (system, ions), positions, settings.bounded_energy),
-        };
-        *self.fresh_energy.get_or_init(|| fresh)
+        let Executor { ions, opened, settings, .. } = &self.executor;
+        let pairs = self.state.running_energy.unwrap_or_else(|| {
+            // If a GPU fails here the host steps in, and the next sweep gives the error.
+            match opened.sums_energy.then(|| self.executor.exact_energy(self.survey())) {
+                Some(Ok(sum)) => Bounded::exact(sum),
+                _ => self.survey().energy(ions, settings.bounded_energy),
+            }
+        });
+        let total = pairs + self.self_energy(self.is_converged());
+        *self.measured.energy.get_or_init(|| total)
     }
 
-    fn sum_all_pairs(&self) -> Result<f64, Error> {
-        self.executor.opened.decider.pair_energy(&self.state.positions)
+    fn is_converged(&self) -> bool {
+        Survey::is_converged(&self.system, self.executor.settings.bounded_energy)
     }
 
-    fn self_energy(&self) -> f64 {
-        let walls = self.system.bjerrum_length() * self.system.container().wall_energy();
-        self.self_energies.iter().sum::<f64>() + walls
+    /// That with all that does not move. Fixed ions with images are summed afresh if it `is_exact`.
+    fn self_energy(&self, is_exact: bool) -> Bounded {
+        let (system, fixed) = (&self.system, &self.fields.fixed);
+        let walls = system.bjerrum_length() * system.container().wall_energy();
+        let value = self.self_energies.iter().sum::<f64>() + walls;
+        if !is_exact || fixed.if_rough().is_none() {
+            return Bounded { value, bound: system.ion_count() as f64 * fixed.bound() };
+        }
+        let missed = system.species().iter().zip(system.ions_by_species()).map(|(ion, ions)| {
+            let corrections =
+                fixed.corrections(self.engine(), &self.state.positions[ions], ion.radius());
+            ion.valence() * corrections.iter().sum::<f64>()
+        });
+        Bounded::exact(value + system.bjerrum_length() * missed.sum::<f64>())
     }
 }

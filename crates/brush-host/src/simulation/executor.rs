@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 use rayon::ThreadPool;
 
 use super::State;
-use super::propose::{Draws, Proposal};
-use crate::backend::cpu::bounded_energy;
-use crate::backend::{self, Ions, Opened};
+use super::propose::{Before, Draws, Proposal};
+use crate::backend::{self, Opened};
 use crate::cuda::CudaOptions;
 use crate::engine::Engine;
+use crate::field::lattice::{Kept, Plans};
+use crate::field::{FixedField, Ions, Survey};
 use crate::memory::Need;
 use crate::{Backend, Bounded, Error, InstructionSet, Summation, System};
 
@@ -53,6 +54,7 @@ impl Executor {
         settings: Settings,
         engine: Arc<Engine>,
         (system, state, self_energies): (&System, &State, &[f64]),
+        fixed: &FixedField,
         earlier: Option<&Self>,
     ) -> Result<Self, Error> {
         let (ions, count) = (Arc::new(Ions::new(system)), system.ion_count());
@@ -60,17 +62,16 @@ impl Executor {
         let (backend, summation) = earlier
             .map_or((settings.backend, settings.summation), |took| (took.backend, took.summation));
         let candidates = backend::open(backend, summation, &settings.cuda, system, &ions, &engine)?;
+        let before =
+            Before { engine: &engine, system, fixed, positions: &state.positions, self_energies };
         // A fault of the external potential is for the first sweep to report, on the CPU.
         let proposal = candidates.is_open().then(|| {
             let (mut draws, mut proposal) = (Draws::default(), Proposal::new(count));
             draws.fill(&engine, state.key, state.next_sweep(), count);
-            let (positions, steps) = (&state.positions, &state.steps.sizes);
-            let outcome =
-                proposal.propose((&engine, system), positions, self_energies, steps, &draws);
-            outcome.ok().map(|()| proposal)
+            proposal.propose(before, &state.steps.sizes, &draws).ok().map(|()| proposal)
         });
         let mut opened = match proposal.flatten() {
-            Some(proposal) => candidates.fastest(&proposal.sweep(&state.positions))?,
+            Some(proposal) => candidates.fastest(&proposal.pass(before, &ions))?,
             None => candidates.first,
         };
         if let Some(took) = earlier {
@@ -81,19 +82,28 @@ impl Executor {
 
     /// Gives a state a running energy if this back end can keep one, and otherwise none.
     pub fn start_energy(&self, system: &System, state: &mut State) -> Result<(), Error> {
+        let (engine, positions) = (&*self.engine, &state.positions[..]);
+        let survey =
+            Survey { engine, system, positions, plans: &Plans::default(), kept: &Kept::default() };
         state.running_energy = match state.running_energy {
             _ if self.opened.report.summation != Summation::Direct => None,
             // It would depend on the container, which a state does not know.
             _ if system.container().has_images() => None,
             Some(saved) => Some(saved),
             None if system.ion_count() <= EXACT_START => {
-                Some(Bounded::exact(self.opened.decider.pair_energy(&state.positions)?))
+                Some(Bounded::exact(self.exact_energy(survey)?))
             }
-            None => {
-                Some(bounded_energy(&self.engine, (system, &self.ions), &state.positions, false))
-            }
+            None => Some(survey.energy(&self.ions, false)),
         };
         Ok(())
+    }
+
+    /// The f64 sum over all pairs in kT: the back end's own, if it has one.
+    pub fn exact_energy(&self, survey: Survey<'_>) -> Result<f64, Error> {
+        self.opened
+            .decider
+            .pair_energy(survey.positions)
+            .unwrap_or_else(|| Ok(survey.exact_energy()))
     }
 
     /// Threads for deferred energies, so that they never hold up the next proposal.

@@ -1,12 +1,12 @@
 //! Test ions at random places in a periodic cell, by the fast sums. The chain does not notice.
 
-use std::sync::Arc;
-
 use super::Simulation;
 use super::association::Partners;
-use crate::ewald::{Plan, Probe, Sum};
-use crate::geometry::{POINT, widen};
+use crate::geometry::widen;
 use crate::{Bounded, Error};
+
+/// The test ions that are brushed at a time.
+const AT_A_TIME: usize = 2048;
 
 /// A test ion that has found room.
 pub(crate) struct TestIon {
@@ -17,22 +17,13 @@ pub(crate) struct TestIon {
     pub share: f64,
 }
 
-/// Test ions in one configuration.
-pub(crate) struct Inserter<'a> {
-    simulation: &'a Simulation,
-    sum: Sum,
-}
+/// Test ions in a simulation's present configuration.
+pub(crate) struct Inserter<'a>(pub &'a Simulation);
 
-impl<'a> Inserter<'a> {
-    pub fn new(simulation: &'a Simulation, plan: &Arc<Plan>) -> Self {
-        let charges =
-            simulation.system.charges(simulation.state.positions.iter().copied().map(widen));
-        Self { simulation, sum: Sum::new(simulation.engine(), plan, charges) }
-    }
-
+impl Inserter<'_> {
     /// Uniform in the cell, and new after every sweep.
     fn places(&self) -> impl Iterator<Item = [f32; 3]> + use<> {
-        let (state, container) = (&self.simulation.state, self.simulation.system.container());
+        let (state, container) = (&self.0.state, self.0.system.container());
         let mut stream = state.key.insertions(state.next_sweep());
         std::iter::repeat_with(move || {
             let along = |half: f64| half * (2.0 * stream.uniform() - 1.0);
@@ -44,18 +35,19 @@ impl<'a> Inserter<'a> {
     /// species try the same places, so much of the noise cancels from a salt's mean. A species that
     /// `pairs` tries as many again, where association moves would put it.
     pub fn insert(
-        &mut self,
+        &self,
         count: usize,
         pairs: impl Fn(usize) -> bool,
         each: &mut dyn FnMut(TestIon),
     ) -> Result<(), Error> {
-        let Simulation { system, state, .. } = self.simulation;
+        let Simulation { system, state, .. } = self.0;
         let partners = |species| {
             pairs(species).then(|| Partners::of(system, species, &state.positions)).flatten()
         };
         let partners = Vec::from_iter((0..system.species().len()).map(partners));
         let mut give = |species: usize, points: &[[f32; 3]], met: &[Option<(Bounded, f64)>]| {
-            let (valence, images) = (system.species()[species].valence(), system.self_potential());
+            let (valence, images) =
+                (system.species()[species].valence(), self.0.survey().self_potential());
             for (&point, met) in points.iter().zip(met) {
                 let Some((mobile, fixed)) = *met else { continue };
                 let Some(own) =
@@ -63,7 +55,8 @@ impl<'a> Inserter<'a> {
                 else {
                     continue;
                 };
-                let energy = mobile.scaled(system.bjerrum_length() * valence) + Bounded::exact(own);
+                let energy = mobile.scaled(system.bjerrum_length() * valence)
+                    + Bounded { value: own, bound: self.0.fields.fixed.bound() };
                 let crowding =
                     |near: &Partners| near.density(widen(point)) * system.container().volume();
                 each(TestIon {
@@ -74,8 +67,7 @@ impl<'a> Inserter<'a> {
             }
             Ok::<_, Error>(())
         };
-        let batches =
-            || (0..count).step_by(Plan::AT_A_TIME).map(|done| Plan::AT_A_TIME.min(count - done));
+        let batches = || (0..count).step_by(AT_A_TIME).map(|done| AT_A_TIME.min(count - done));
 
         let mut places = self.places();
         for size in batches() {
@@ -103,33 +95,27 @@ impl<'a> Inserter<'a> {
     }
 
     /// The potentials of the mobile and of the fixed ions at each point, in e/Å, if a sphere fits there.
-    fn meet(&mut self, points: &[[f32; 3]], radius: f64) -> Vec<Option<(Bounded, f64)>> {
-        let system = &self.simulation.system;
-        let probes = Vec::from_iter(points.iter().map(|&at| Probe::hard(widen(at), radius)));
-        let fixed = match system.fixed_ions() {
-            [] => vec![Some(0.0); points.len()],
-            _ => system.fixed_lattice(points, radius),
-        };
-        let mobile = self.sum.brush(self.simulation.engine(), &probes);
+    fn meet(&self, points: &[[f32; 3]], radius: f64) -> Vec<Option<(Bounded, f64)>> {
+        let fixed = self.0.fields.fixed.potentials(points, radius);
+        let mobile = self.0.survey().brush(points, radius);
         mobile.into_iter().zip(fixed).map(|(mobile, fixed)| mobile.zip(fixed)).collect()
     }
 
     /// The mean energy in kT that a real ion of a species has, as a test ion in its place would. It is
     /// taken over at most `count` ions, others after each sweep, and is zero if there are none.
     pub fn real_energy(&self, species: usize, count: usize) -> f64 {
-        let Simulation { system, state, self_energies, .. } = self.simulation;
+        let Simulation { system, state, self_energies, .. } = self.0;
         let (all, valence) = (system.ions_of(species), system.species()[species].valence());
         let count = count.min(all.len());
         let first = (state.next_sweep() % all.len().max(1) as u64) as usize * count;
         let ions =
             Vec::from_iter((first..first + count).map(|index| all.start + index % all.len()));
-        let probes =
-            Vec::from_iter(ions.iter().map(|&ion| Probe::new(widen(state.positions[ion]), POINT)));
-        let readings = self.sum.read(self.simulation.engine(), 0, &probes).into_iter().flatten();
+        let (survey, points) =
+            (self.0.survey(), Vec::from_iter(ions.iter().map(|&ion| state.positions[ion])));
         // A reading holds all of the potential of the ion's own images, and its energy only half.
-        let own = 0.5 * valence * system.self_potential();
-        let energies = readings.zip(ions).map(|(reading, ion)| {
-            system.bjerrum_length() * valence * (reading.potential.value - own) + self_energies[ion]
+        let own = 0.5 * valence * survey.self_potential();
+        let energies = survey.potentials(&points).zip(ions).map(|(potential, ion)| {
+            system.bjerrum_length() * valence * (potential - own) + self_energies[ion]
         });
         energies.sum::<f64>() / count.max(1) as f64
     }
@@ -138,7 +124,7 @@ impl<'a> Inserter<'a> {
 #[cfg(test)]
 mod tests {
     use super::Inserter;
-    use crate::backend::cpu::testing::assert_within;
+    use crate::field::testing::assert_within;
     use crate::{Bounded, FixedIon, Point3, Shape, Simulation, Species, System};
 
     #[test]
@@ -151,11 +137,10 @@ mod tests {
             .external_potential(|species, at| 0.05 * species as f64 * at.z)
             .molarity(Shape::Periodic, 2.0);
         let system = system.bjerrum_length(7.14).build().unwrap();
-        let (plan, mut chain) =
-            (system.insertion_plan(1500, 5e-4), Simulation::builder(system).build().unwrap());
+        let mut chain = Simulation::builder(system).build().unwrap();
         chain.run(10).unwrap();
         let mut found = [const { Vec::new() }; 3];
-        let mut inserter = Inserter::new(&chain, &plan);
+        let inserter = Inserter(&chain);
         inserter.insert(2100, |_| false, &mut |ion| found[ion.species].push(ion.energy)).unwrap();
         let points = Vec::from_iter(inserter.places().take(2100).map(Point3::from));
         for (species, found) in found.into_iter().enumerate() {
@@ -178,10 +163,9 @@ mod tests {
             .species(Species::new("Cl", -1.0, 2.0), 40)
             .molarity(Shape::Periodic, 0.5);
         let system = system.bjerrum_length(7.14).build().unwrap();
-        let (plan, images) = (system.insertion_plan(60, 5e-4), system.self_potential());
         let mut chain = Simulation::builder(system).build().unwrap();
         chain.run(10).unwrap();
-        let inserter = Inserter::new(&chain, &plan);
+        let (inserter, images) = (Inserter(&chain), chain.survey().self_potential());
         // Each pair is counted from both ends, and each ion's own images once.
         let sum = 20.0 * inserter.real_energy(0, 99) + 40.0 * inserter.real_energy(1, 99);
         let expected = 2.0 * chain.energy() - 0.5 * 7.14 * 120.0 * images;

@@ -4,22 +4,19 @@
 //! walls. So an ion that is bound to one wall lands as near to the other. In any other container a
 //! trial is uniform. Both are symmetric, and leave the threshold as it is.
 
-use super::propose::Proposal;
-use crate::engine::Engine;
+use super::propose::{Before, Proposal};
+use crate::Error;
 use crate::random::Stream;
-use crate::{Error, System};
 
 /// Gives every ion a jump. `stream` gives the random numbers from an ion on.
 pub(super) fn propose(
     proposal: &mut Proposal,
-    (engine, system): (&Engine, &System),
-    positions: &[[f32; 3]],
-    self_energies: &[f64],
+    before @ Before { system, positions, .. }: Before<'_>,
     stream: impl Fn(usize) -> Stream + Sync,
 ) -> Result<(), Error> {
     let container = system.container();
     let is_slit = container.surface_charge().is_some();
-    proposal.fill((engine, system), (positions, self_energies), |mut share| {
+    proposal.fill(before, |mut share| {
         (0..system.species().len()).try_for_each(|species| {
             let mut stream = stream(share.ions_of(species).start);
             share.offer(species, |ion| {

@@ -5,6 +5,7 @@ mod builder;
 mod change;
 mod energy;
 mod executor;
+mod fields;
 mod insert;
 mod jumps;
 mod probe;
@@ -15,18 +16,21 @@ mod steps;
 use std::fmt;
 use std::hint::select_unpredictable;
 use std::ops::{ControlFlow, Range};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use nalgebra::Point3;
 
 use crate::engine::Engine;
+use crate::field::Survey;
+use crate::field::lattice::Kept;
 use crate::geometry::either;
 use crate::{Bounded, Error, Move, Report, System};
 use association::Partners;
 pub use builder::SimulationBuilder;
 use executor::Executor;
+use fields::Fields;
 pub(crate) use insert::{Inserter, TestIon};
-use propose::{Draws, Proposal};
+use propose::{Before, Draws, Proposal};
 pub use state::State;
 use steps::Tally;
 
@@ -65,12 +69,20 @@ pub struct Simulation {
     state: State,
     /// Each ion's energy with fixed ions and the external potential, in kT.
     self_energies: Vec<f64>,
-    /// The pair energy of the present positions, where there is no running one.
-    fresh_energy: OnceLock<Bounded>,
+    fields: Arc<Fields>,
+    measured: Measured,
     draws: Draws,
     proposal: Proposal,
     moves: Vec<Move>,
     executor: Executor,
+}
+
+/// What has been worked out from the present positions.
+#[derive(Default)]
+struct Measured {
+    /// The total energy, where there is no running one.
+    energy: OnceLock<Bounded>,
+    field: Kept,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -232,6 +244,13 @@ impl Simulation {
         &self.executor.engine
     }
 
+    /// The present configuration, for measuring.
+    pub(crate) fn survey(&self) -> Survey<'_> {
+        let (system, positions) = (&self.system, &self.state.positions[..]);
+        let (plans, kept) = (&self.fields.plans, &self.measured.field);
+        Survey { engine: self.engine(), system, positions, plans, kept }
+    }
+
     fn advance<E: From<Error>>(
         &mut self,
         phase: Phase,
@@ -239,7 +258,10 @@ impl Simulation {
         mut after_sweep: impl FnMut(&Self) -> Result<ControlFlow<()>, E>,
     ) -> Result<(), E> {
         for _ in 0..sweeps {
-            self.sweep(phase).inspect_err(|_| self.moves.clear())?;
+            self.measured = Measured::default();
+            let outcome = self.sweep(phase);
+            self.executor.opened.decider.end_sweep();
+            outcome.inspect_err(|_| self.moves.clear())?;
             if after_sweep(self)?.is_break() {
                 break;
             }
@@ -250,7 +272,7 @@ impl Simulation {
     /// Makes a whole sweep, or fails and leaves the state as it was.
     fn sweep(&mut self, phase: Phase) -> Result<(), Error> {
         let index = self.state.next_sweep();
-        self.propose_and_decide(index)?;
+        self.displace(index)?;
         let has_more = self.state.has_further_passes();
         let before = has_more.then(|| (self.state.clone(), self.self_energies.clone()));
         self.apply(phase);
@@ -259,23 +281,19 @@ impl Simulation {
         outcome.inspect_err(|_| (self.state, self.self_energies) = before)
     }
 
-    fn propose_and_decide(&mut self, index: u64) -> Result<(), Error> {
-        let Self { system, state, self_energies, draws, proposal, moves, executor, .. } = self;
-        let engine = &executor.engine;
-        let count = system.ion_count();
+    /// Proposes and decides the ordinary pass.
+    fn displace(&mut self, index: u64) -> Result<(), Error> {
+        let Self { system, state, self_energies, fields, draws, proposal, moves, executor, .. } =
+            self;
+        let Executor { engine, ions, opened, .. } = executor;
+        let (count, positions) = (system.ion_count(), &state.positions[..]);
+        let before = Before { engine, system, fixed: &fields.fixed, positions, self_energies };
         draws.fill(engine, state.key, index, count);
-        proposal.propose(
-            (engine, system),
-            &state.positions,
-            self_energies,
-            &state.steps.sizes,
-            draws,
-        )?;
+        proposal.propose(before, &state.steps.sizes, draws)?;
         moves.clear();
         moves.resize(count, Move::REJECTED);
-        let decider = &mut executor.opened.decider;
-        let sweep = proposal.sweep(&state.positions);
-        decider.decide(&sweep, moves, &mut || draws.fill(engine, state.key, index + 1, count))
+        let meanwhile = &mut || draws.fill(engine, state.key, index + 1, count);
+        opened.decider.decide(&proposal.pass(before, ions), moves, meanwhile)
     }
 
     fn apply(&mut self, phase: Phase) {
@@ -295,58 +313,51 @@ impl Simulation {
             Phase::WarmUp => state.warm_up_sweeps += 1,
             Phase::Production => state.sweeps += 1,
         }
-        self.fresh_energy = OnceLock::new();
     }
 
     /// If the chain makes association moves, one pass of them for each species that has partners.
     fn associate(&mut self, index: u64) -> Result<(), Error> {
         for species in 0..self.state.association.as_ref().map_or(0, Vec::len) {
-            let Self { system, state, self_energies, proposal, executor, .. } = self;
-            let partners = (system.counts()[species] > 0)
-                .then(|| Partners::of(system, species, &state.positions));
-            let Some(partners) = partners.flatten() else { continue };
-            partners.propose(
-                proposal,
-                (&executor.engine, system, species),
-                &state.positions,
-                self_energies,
-                |ion| state.key.association(index, species, ion),
+            let Self { system, state: State { key, positions, .. }, .. } = &*self;
+            let partners =
+                (system.counts()[species] > 0).then(|| Partners::of(system, species, positions));
+            let (Some(partners), key) = (partners.flatten(), *key) else { continue };
+            self.further_pass(
+                species..species + 1,
+                |state| &mut state.association,
+                |proposal, before| {
+                    partners.propose(proposal, before, species, |ion| {
+                        key.association(index, species, ion)
+                    })
+                },
             )?;
-            self.finish_pass(species..species + 1, |state| &mut state.association)?;
         }
         Ok(())
     }
 
     /// One pass of jumps, if the chain makes them.
     fn jump(&mut self, index: u64) -> Result<(), Error> {
-        let Self { system, state, self_energies, proposal, executor, .. } = self;
-        if state.jumps.is_none() {
-            return Ok(());
-        }
-        let stream = |ion| state.key.jumps(index, ion);
-        jumps::propose(
-            proposal,
-            (&executor.engine, system),
-            &state.positions,
-            self_energies,
-            stream,
-        )?;
-        self.finish_pass(0..self.system.species().len(), |state| &mut state.jumps)
+        let (Some(_), key) = (&self.state.jumps, self.state.key) else { return Ok(()) };
+        self.further_pass(
+            0..self.system.species().len(),
+            |state| &mut state.jumps,
+            |proposal, before| jumps::propose(proposal, before, |ion| key.jumps(index, ion)),
+        )
     }
 
-    /// Decides and applies the proposal of a further pass, in which these `species` have trials.
-    fn finish_pass(
+    /// Proposes, decides and applies a pass in which these `species` have trials.
+    fn further_pass(
         &mut self,
         species: Range<usize>,
         tallies: fn(&mut State) -> &mut Option<Vec<Tally>>,
+        propose: impl FnOnce(&mut Proposal, Before<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let Self { system, state, self_energies, proposal, executor, .. } = self;
+        let Self { system, state, self_energies, fields, proposal, executor, .. } = self;
+        let (Executor { engine, ions, opened, .. }, positions) = (executor, &state.positions[..]);
+        let before = Before { engine, system, fixed: &fields.fixed, positions, self_energies };
+        propose(proposal, before)?;
         let mut moves = vec![Move::REJECTED; system.ion_count()];
-        executor.opened.decider.decide(
-            &proposal.sweep(&state.positions),
-            &mut moves,
-            &mut || (),
-        )?;
+        opened.decider.decide(&proposal.pass(before, ions), &mut moves, &mut || ())?;
         for species in species {
             let tally = accept(state, self_energies, (proposal, &moves), system.ions_of(species));
             tallies(state).iter_mut().for_each(|tallies| tallies[species].add(tally));

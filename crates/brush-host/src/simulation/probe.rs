@@ -2,15 +2,15 @@
 
 use nalgebra::Point3;
 
-use super::{Executor, Simulation};
-use crate::backend::cpu::{Felt, feel};
+use super::Simulation;
+use crate::field::Reading;
 use crate::geometry::{POINT, widen};
-use crate::{Bounded, Error, ewald};
+use crate::{Bounded, Error};
 
 /// No coordinate of a point may be larger, in Å.
 const FURTHEST: f32 = 1e12;
 
-/// The points that a thread takes at a time, to add what does not move.
+/// The points that a thread finishes at a time.
 const SHARE: usize = 256;
 
 impl Simulation {
@@ -73,10 +73,11 @@ impl Simulation {
         let (system, count) = (&self.system, self.system.species().len());
         let ion = system.species().get(species).ok_or(Error::NoSuchSpecies { species, count })?;
         let coupling = system.bjerrum_length() * ion.valence();
-        let images = if system.container().has_images() { system.self_potential() } else { 0.0 };
+        let images =
+            if system.container().has_images() { self.survey().self_potential() } else { 0.0 };
         self.probe((points, ion.radius()), (coupling, tolerance), |point, mobile, fixed| {
             let point = system.container().periods().position(widen(point));
-            let fits = !mobile.touches && system.container().contains(widen(point).into());
+            let fits = mobile.touches == 0 && system.container().contains(widen(point).into());
             let own =
                 |fixed| system.self_energy(species, point, fixed + 0.5 * ion.valence() * images);
             Ok(match fixed.unless_touching().filter(|_| fits).map_or(Ok(None), own)? {
@@ -86,13 +87,13 @@ impl Simulation {
         })
     }
 
-    /// `finish` of each point, and of what the mobile and the fixed ions do to a probe of this radius
+    /// `finish` of each point, and of what the mobile and the fixed ions do to a sphere of this radius
     /// there. The bound on the potential in e/Å, times `coupling`, is within `tolerance`.
     fn probe(
         &self,
         (points, radius): (&[Point3<f32>], f64),
         (coupling, tolerance): (f64, f64),
-        finish: impl Fn([f32; 3], Felt, Felt) -> Result<Bounded, Error> + Sync,
+        finish: impl Fn([f32; 3], Reading, Reading) -> Result<Bounded, Error> + Sync,
     ) -> Result<Vec<Bounded>, Error> {
         if tolerance.is_nan() || tolerance < 0.0 {
             return Err(Error::Tolerance { tolerance });
@@ -102,33 +103,15 @@ impl Simulation {
         if let Some(index) = points.iter().position(|point| !is_near(point)) {
             return Err(Error::Point { index, position: points[index] });
         }
-        let Executor { engine, ions, .. } = &self.executor;
         // The factor keeps the bound within the tolerance when it is scaled back.
         let tolerance = (1.0 - 1e-15) * tolerance / coupling.abs();
-        let (system, positions) = (&self.system, self.state.positions.iter().copied().map(widen));
-        if system.container().has_images() {
-            let feel = |charges: Vec<_>, tolerance| {
-                let readings =
-                    ewald::feel(engine, system.container(), &charges, (points, radius), tolerance);
-                readings
-                    .into_iter()
-                    .map(|read| Felt { potential: read.potential, touches: read.touches > 0 })
-            };
-            let mobile = feel(system.charges(positions).collect(), tolerance);
-            let both = mobile.zip(feel(system.fixed_charges().collect(), 0.0));
-            return points
-                .iter()
-                .zip(both)
-                .map(|(&at, (mobile, fixed))| finish(at, mobile, fixed))
-                .collect();
-        }
-        let mobile =
-            feel(engine, (&self.system, ions, &self.state.positions), (points, radius), tolerance);
-        let shares = Vec::from_iter(points.chunks(SHARE).zip(mobile.chunks(SHARE)));
-        let each = |(): &mut (), _, &(points, mobile): &(&[[f32; 3]], &[Felt])| {
-            let fixed = engine.feel_fixed(self.system.fixed_ions(), points, radius);
-            Vec::from_iter((0..points.len()).map(|at| finish(points[at], mobile[at], fixed[at])))
+        let mobile = self.survey().read(&self.executor.ions, points, radius, tolerance);
+        let fixed = self.fields.fixed.read(self.engine(), points, radius);
+        let each = |(): &mut (), _, &first: &usize| {
+            let share = first..points.len().min(first + SHARE);
+            Vec::from_iter(share.map(|at| finish(points[at], mobile[at], fixed[at])))
         };
-        engine.map(&shares, || (), each).into_iter().flatten().collect()
+        let firsts = Vec::from_iter((0..points.len()).step_by(SHARE));
+        self.engine().map(&firsts, || (), each).into_iter().flatten().collect()
     }
 }

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use crate::backend::Sweep;
-use crate::backend::cpu::Felt;
 use crate::engine::Engine;
+use crate::field::{FixedField, Ions, Pass};
 use crate::geometry::widen;
 use crate::random::Key;
 use crate::{Error, System};
@@ -47,7 +46,18 @@ impl Draws {
     }
 }
 
-/// One sweep's trials, by ion.
+/// What a pass is proposed from.
+#[derive(Clone, Copy)]
+pub(super) struct Before<'a> {
+    pub engine: &'a Engine,
+    pub system: &'a System,
+    pub fixed: &'a FixedField,
+    /// Where all ions stand, and their self energies in kT.
+    pub positions: &'a [[f32; 3]],
+    pub self_energies: &'a [f64],
+}
+
+/// One pass's trials, by ion.
 pub(super) struct Proposal {
     pub trials: Vec<[f32; 3]>,
     /// `-ln u - ΔE_self` in kT, or minus infinity if the trial is already rejected.
@@ -69,40 +79,34 @@ impl Proposal {
     /// error of the first is given.
     pub fn fill(
         &mut self,
-        (engine, system): (&Engine, &System),
-        (positions, old_energies): (&[[f32; 3]], &[f64]),
+        before: Before<'_>,
         offer: impl Fn(Share<'_>) -> Result<(), Error> + Sync,
     ) -> Result<(), Error> {
         // Sixteen fixed ions cost about as much as all the rest of a trial.
-        let size = (SHARE / (1 + system.fixed_ions().len() / 16)).max(64);
+        let size = (SHARE / (1 + before.fixed.count() / 16)).max(64);
         let mut outcomes = Vec::from_iter(self.trials.chunks(size).map(|_| Ok(())));
         let parts = self.trials.chunks_mut(size).zip(self.thresholds.chunks_mut(size));
         let parts = parts.zip(self.self_energies.chunks_mut(size)).enumerate();
         let shares = parts.map(|(index, ((trials, thresholds), self_energies))| Share {
-            engine,
-            system,
-            positions,
-            old_energies,
+            before,
             first: index * size,
             trials,
             thresholds,
             self_energies,
         });
         let tasks = shares.zip(&mut outcomes);
-        engine.for_each(tasks, || (), |(), (share, outcome)| *outcome = offer(share));
+        before.engine.for_each(tasks, || (), |(), (share, outcome)| *outcome = offer(share));
         outcomes.into_iter().collect()
     }
 
     pub fn propose(
         &mut self,
-        (engine, system): (&Engine, &System),
-        positions: &[[f32; 3]],
-        self_energies: &[f64],
+        before: Before<'_>,
         steps: &[f64],
         draws: &Draws,
     ) -> Result<(), Error> {
-        let periods = system.container().periods();
-        self.fill((engine, system), (positions, self_energies), |mut share| {
+        let (periods, positions) = (before.system.container().periods(), before.positions);
+        self.fill(before, |mut share| {
             steps.iter().enumerate().try_for_each(|(species, &step)| {
                 share.offer(species, |ion| {
                     let (old, Draw { offset, allowance }) = (positions[ion], draws.draws[ion]);
@@ -116,18 +120,19 @@ impl Proposal {
     }
 
     /// These trials, as a back end takes them.
-    pub fn sweep<'a>(&'a self, positions: &'a [[f32; 3]]) -> Sweep<'a> {
-        Sweep { positions, trials: &self.trials, thresholds: &self.thresholds }
+    pub fn pass<'a>(
+        &'a self,
+        Before { positions, fixed, .. }: Before<'a>,
+        ions: &'a Ions,
+    ) -> Pass<'a> {
+        let Self { trials, thresholds, .. } = self;
+        Pass { ions, positions, trials, thresholds, rough: fixed.if_rough() }
     }
 }
 
 /// The part of a [`Proposal`] from its `first` ion on, which one thread fills.
 pub(super) struct Share<'a> {
-    engine: &'a Engine,
-    system: &'a System,
-    /// Where all ions stand, and their self energies in kT.
-    positions: &'a [[f32; 3]],
-    old_energies: &'a [f64],
+    before: Before<'a>,
     first: usize,
     trials: &'a mut [[f32; 3]],
     thresholds: &'a mut [f64],
@@ -137,7 +142,7 @@ pub(super) struct Share<'a> {
 impl Share<'_> {
     /// The ions of a species that are in this share.
     pub fn ions_of(&self, species: usize) -> Range<usize> {
-        let ions = self.system.ions_of(species);
+        let ions = self.before.system.ions_of(species);
         ions.start.max(self.first)..ions.end.min(self.first + self.trials.len())
     }
 
@@ -149,7 +154,7 @@ impl Share<'_> {
         species: usize,
         mut draw: impl FnMut(usize) -> ([f32; 3], f64),
     ) -> Result<(), Error> {
-        let (system, first) = (self.system, self.first);
+        let (system, first) = (self.before.system, self.first);
         let (mut inside, mut points) = (Vec::new(), Vec::new());
         for ion in self.ions_of(species) {
             let (trial, allowance) = draw(ion);
@@ -163,13 +168,10 @@ impl Share<'_> {
                 points.push(trial);
             }
         }
-        let radius = system.species()[species].radius();
-        let potentials = if system.container().has_images() && !points.is_empty() {
-            system.fixed_lattice(&points, radius)
-        } else {
-            let felt = self.engine.feel_fixed(system.fixed_ions(), &points, radius);
-            felt.into_iter().map(Felt::unless_touching).collect()
-        };
+        if points.is_empty() {
+            return Ok(());
+        }
+        let potentials = self.before.fixed.potentials(&points, system.species()[species].radius());
         let mut each = inside.into_iter().zip(potentials);
         each.try_for_each(|(ion, potential)| self.settle(species, ion, potential))
     }
@@ -179,14 +181,16 @@ impl Share<'_> {
     fn settle(&mut self, species: usize, ion: usize, potential: Option<f64>) -> Result<(), Error> {
         let index = ion - self.first;
         let energy = match potential {
-            Some(potential) => self.system.self_energy(species, self.trials[index], potential)?,
+            Some(potential) => {
+                self.before.system.self_energy(species, self.trials[index], potential)?
+            }
             None => None,
         };
         if let Some(energy) = energy {
-            self.thresholds[index] -= energy - self.old_energies[ion];
+            self.thresholds[index] -= energy - self.before.self_energies[ion];
             self.self_energies[index] = energy;
         } else {
-            self.trials[index] = self.positions[ion];
+            self.trials[index] = self.before.positions[ion];
             self.thresholds[index] = f64::NEG_INFINITY;
         }
         Ok(())

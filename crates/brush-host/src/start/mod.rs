@@ -4,6 +4,7 @@ pub(crate) mod mend;
 mod place;
 mod separate;
 
+use crate::field::FixedField;
 use crate::geometry::neighbours::Neighbours;
 use crate::geometry::{contact, widen};
 use crate::system::Site;
@@ -12,19 +13,37 @@ pub(crate) use place::place;
 
 /// Checks that each ion may stand at its position, the other mobile ions apart, and returns their
 /// self energies in kT.
-pub(crate) fn self_energies(system: &System, positions: &[[f32; 3]]) -> Result<Vec<f64>, Error> {
+pub(crate) fn self_energies(
+    system: &System,
+    fixed: &FixedField,
+    positions: &[[f32; 3]],
+) -> Result<Vec<f64>, Error> {
     let (given, needed) = (positions.len(), system.ion_count());
     if given != needed {
         return Err(Error::WrongCount { what: "positions", per: "ion", given, needed });
     }
     let mut self_energies = Vec::with_capacity(needed);
-    for (ion, (species, &position)) in system.species_of_ions().zip(positions).enumerate() {
-        self_energies.push(match system.site(species, position)? {
-            Site::Open(energy) => energy,
-            Site::OutsideWall => return Err(Error::OutsideWall { ion, position }),
-            Site::InsideFixedIon(fixed) => return Err(Error::OverlapsFixedIon { ion, fixed }),
-            Site::Forbidden => return Err(Error::Forbidden { ion, position }),
-        });
+    for (species, ions) in system.ions_by_species().enumerate() {
+        for share in positions[ions].chunks(1024) {
+            // The fixed ions are read only inside the wall.
+            let inside =
+                share.iter().take_while(|&&at| system.container().contains(widen(at).into()));
+            let mut potentials = fixed
+                .potentials(&share[..inside.count()], system.species()[species].radius())
+                .into_iter();
+            for &position in share {
+                let (ion, potential) = (self_energies.len(), potentials.next().flatten());
+                let energy = potential.map(|fixed| system.self_energy(species, position, fixed));
+                let Some(energy) = energy.transpose()?.flatten() else {
+                    return Err(match system.site(species, position)? {
+                        Site::OutsideWall => Error::OutsideWall { ion, position },
+                        Site::InsideFixedIon(fixed) => Error::OverlapsFixedIon { ion, fixed },
+                        Site::Forbidden | Site::Open => Error::Forbidden { ion, position },
+                    });
+                };
+                self_energies.push(energy);
+            }
+        }
     }
     Ok(self_energies)
 }

@@ -63,7 +63,7 @@ impl Placer<'_> {
         let half = self.system.container().half_extent();
         for _ in 0..ATTEMPTS {
             let position = half.map(|half| ((2.0 * self.stream.uniform() - 1.0) * half) as f32);
-            if let Site::Open(_) = self.system.site(species, position)? {
+            if let Site::Open = self.system.site(species, position)? {
                 return Ok(position);
             }
         }
@@ -73,7 +73,7 @@ impl Placer<'_> {
     fn shift(&mut self, slot: usize, target: [f64; 3]) -> Result<(), Error> {
         let species = self.grid.entries()[slot].species as usize;
         let position = self.system.container().nearest_inside(target);
-        if let Site::Open(_) = self.system.site(species, position)? {
+        if let Site::Open = self.system.site(species, position)? {
             self.grid.relocate(slot, position);
         } else if self.stream.uniform() < 0.005 {
             // Now and then a blocked ion leaves, in case it shares a pocket with room for one.

@@ -14,24 +14,25 @@ pub(crate) mod v3;
 pub(crate) mod v4;
 
 /// Converts both ways between a live type and a stored one with the same fields, of which those
-/// after `lists` are converted item by item. `live = stored` gives a first field two names. It is
-/// invoked beside the live type's private fields.
+/// after `lists` are converted item by item. `live = stored` gives a first field two names, and one after
+/// `without` is not stored. It is invoked beside the live type's private fields.
 macro_rules! stored_as {
-    ($live:ident, $stored:ty { $own:ident = $other:ident, $($field:ident),* }) => {
+    ($live:ident, $stored:ty { $own:ident = $other:ident, $($field:ident),* } $(without $cache:ident)?) => {
         $crate::stored::stored_as!(@one $live, $stored { $other = $own $(, $field = $field)* } {});
-        $crate::stored::stored_as!(@one $stored, $live { $own = $other $(, $field = $field)* } {});
+        $crate::stored::stored_as!(@one $stored, $live { $own = $other $(, $field = $field)* } {} $($cache)?);
     };
     ($live:ident, $stored:ty { $($field:ident),* } $(lists { $($list:ident),* })?) => {
         $crate::stored::stored_as!(@one $live, $stored { $($field = $field),* } { $($($list),*)? });
         $crate::stored::stored_as!(@one $stored, $live { $($field = $field),* } { $($($list),*)? });
     };
-    (@one $from:ty, $to:ty { $($field:ident = $source:ident),* } { $($list:ident),* }) => {
+    (@one $from:ty, $to:ty { $($field:ident = $source:ident),* } { $($list:ident),* } $($cache:ident)?) => {
         #[doc(hidden)]
         impl From<$from> for $to {
             fn from(other: $from) -> Self {
                 Self {
                     $($field: other.$source.into(),)*
                     $($list: $crate::stored::each(other.$list),)*
+                    $($cache: Default::default(),)?
                 }
             }
         }

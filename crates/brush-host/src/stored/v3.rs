@@ -1,11 +1,8 @@
 //! What format version 3 adds, frozen. The live types document the fields.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
 use super::v1;
-use crate::ewald::{Cache, Plan, Spectrum};
 
 /// Version 1 has the first two.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -50,8 +47,6 @@ pub(crate) struct Insertions {
     pub per_sample: u32,
     pub blocks: Blocks,
     pub heaviest: Vec<f64>,
-    #[serde(skip)]
-    pub plan: Cache<Arc<Plan>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +54,4 @@ pub(crate) struct StructureFactors {
     pub medium: v1::Medium,
     pub k_max: f64,
     pub blocks: Blocks,
-    #[serde(skip)]
-    pub spectrum: Cache<Spectrum>,
 }

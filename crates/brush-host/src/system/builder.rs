@@ -224,16 +224,8 @@ impl SystemBuilder {
 
 impl From<System> for SystemBuilder {
     fn from(system: System) -> Self {
-        let System {
-            species,
-            counts,
-            ends: _,
-            container,
-            bjerrum_length,
-            fixed_ions,
-            external,
-            memo: _,
-        } = system;
+        let System { species, counts, ends: _, container, bjerrum_length, fixed_ions, external } =
+            system;
         let (size, solvent) =
             (Some(Size::Given(container)), Some(Solvent::BjerrumLength(bjerrum_length)));
         let builder =

@@ -2,6 +2,7 @@
 
 mod builder;
 mod cell;
+mod charges;
 mod checks;
 mod error;
 mod species;
@@ -16,9 +17,9 @@ use std::sync::Arc;
 use nalgebra::Point3;
 
 use crate::Error;
-use crate::ewald::Memo;
 use crate::geometry::{Container, ball_volume, contact, widen};
 pub use builder::{MOLAR, SystemBuilder};
+pub(crate) use charges::Charge;
 pub use error::{Field, IonKind, Refusal, SystemError};
 pub use species::{FixedIon, Species};
 
@@ -54,7 +55,6 @@ pub struct System {
     bjerrum_length: f64,
     fixed_ions: Vec<FixedIon>,
     external: External,
-    memo: Arc<Memo>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -99,8 +99,7 @@ impl System {
             Some(*end)
         });
         let ends = ends.collect();
-        let memo = Arc::default();
-        Self { species, counts, ends, container, bjerrum_length, fixed_ions, external, memo }
+        Self { species, counts, ends, container, bjerrum_length, fixed_ions, external }
     }
 
     /// The most mobile ions that a system may hold: 2²⁷, which take about 29 GB.
@@ -131,16 +130,8 @@ impl System {
 
     /// The first part in which two systems differ, as in "the counts".
     pub fn difference(&self, other: &Self) -> Option<&'static str> {
-        let Self {
-            species,
-            counts,
-            ends: _,
-            container,
-            bjerrum_length,
-            fixed_ions,
-            external,
-            memo: _,
-        } = self;
+        let Self { species, counts, ends: _, container, bjerrum_length, fixed_ions, external } =
+            self;
         let parts = [
             ("the species", *species == other.species),
             ("the counts", *counts == other.counts),
@@ -205,10 +196,6 @@ impl System {
         self.external != External::None
     }
 
-    pub(crate) fn memo(&self) -> &Memo {
-        &self.memo
-    }
-
     /// The species that have ions, with their counts.
     pub(crate) fn populations(&self) -> impl Iterator<Item = (&Species, usize)> + Clone {
         self.species.iter().zip(self.counts.iter().copied()).filter(|&(_, count)| count > 0)
@@ -237,8 +224,7 @@ impl System {
         libm::cbrt(self.container.volume() / self.ion_count() as f64)
     }
 
-    /// The energy of an ion of `species` with all that does not move, in kT, or what bars it from
-    /// standing there.
+    /// What bars an ion of `species` from standing at a position, if anything but a mobile ion does.
     #[inline(always)]
     pub(crate) fn site(&self, species: usize, position: [f32; 3]) -> Result<Site, Error> {
         let point = widen(position);
@@ -246,23 +232,18 @@ impl System {
             return Ok(Site::OutsideWall);
         }
         let ion = &self.species[species];
-        let mut potential = 0.0;
         for (index, fixed) in self.fixed_charges().enumerate() {
             let squared = self.container.periods().squared_distance(point, fixed.position);
             let contact = contact(ion.radius(), fixed.radius);
             if squared < contact * contact {
                 return Ok(Site::InsideFixedIon(index));
             }
-            potential += fixed.valence / squared.sqrt();
         }
-        if self.container.has_images() && !self.fixed_ions.is_empty() {
-            potential = self.fixed_lattice(&[position], ion.radius())[0].expect("it overlaps none");
-        }
-        Ok(self.self_energy(species, position, potential)?.map_or(Site::Forbidden, Site::Open))
+        Ok(self.self_energy(species, position, 0.0)?.map_or(Site::Forbidden, |_| Site::Open))
     }
 
-    /// That energy at a position that is clear of the wall and the fixed ions, given the latter's
-    /// potential in e/Å. `None` if the external potential is infinite.
+    /// An ion's energy with all that does not move in kT, at a position that is clear of the wall and
+    /// the fixed ions, given the latter's potential in e/Å. `None` if the external potential is infinite.
     #[inline(always)]
     pub(crate) fn self_energy(
         &self,
@@ -296,8 +277,7 @@ impl PartialEq for System {
 /// What an ion meets at a position, the other mobile ions apart.
 #[derive(Clone, Copy)]
 pub(crate) enum Site {
-    /// The ion may stand here, with this self energy in kT.
-    Open(f64),
+    Open,
     OutsideWall,
     InsideFixedIon(usize),
     /// The external potential is infinite.

@@ -22,16 +22,8 @@ fn remembered(has_external_potential: bool) -> External {
 impl From<System> for v1::Medium {
     fn from(system: System) -> Self {
         let has_external_potential = system.has_external_potential();
-        let System {
-            species,
-            counts,
-            ends: _,
-            container,
-            bjerrum_length,
-            fixed_ions,
-            external: _,
-            memo: _,
-        } = system;
+        let System { species, counts, ends: _, container, bjerrum_length, fixed_ions, external: _ } =
+            system;
         let (species, container, fixed_ions) = (each(species), container.into(), each(fixed_ions));
         Self { species, counts, container, bjerrum_length, fixed_ions, has_external_potential }
     }

@@ -16,6 +16,8 @@ use crate::geometry::{Columns, Periods, widen};
 const SHARE: usize = 128;
 /// The most centres that share their candidates.
 const PARTY: usize = 32;
+/// Up to so many ions with periodic images, looking at all pairs is faster than finding the near ones.
+const FEW: usize = 2048;
 
 #[derive(Clone, Copy, Zeroable)]
 pub(crate) struct Ion {
@@ -53,6 +55,12 @@ impl Search<'_> {
         candidates: &mut Nearby,
         [mutual, others]: [&mut [u64]; 2],
     ) {
+        if self.counter.folds.is_some() {
+            let [centres, used] =
+                [1, 2].map(|roles| self.starts[roles * self.columns.count()] as usize);
+            self.count_run(party.clone(), party.start + 1..centres, true, candidates, mutual);
+            return self.count_run(party, centres..used, false, candidates, others);
+        }
         let mut extent = [[f64::MAX, f64::MIN]; 3];
         for ion in &self.ions[party.clone()] {
             for ([low, high], at) in extent.iter_mut().zip(widen(ion.position)) {
@@ -68,6 +76,30 @@ impl Search<'_> {
             }
             self.count_image(party.clone(), image, Role::Neighbour, candidates, others);
         });
+    }
+
+    /// The same for a run of ions, each at its nearest image.
+    fn count_run(
+        &self,
+        party: Range<usize>,
+        run: Range<usize>,
+        mut is_mutual: bool,
+        candidates: &mut Nearby,
+        counts: &mut [u64],
+    ) {
+        let (counter, centres, mut rest) = (&self.counter, &self.ions[party], &self.ions[run]);
+        while !rest.is_empty() {
+            rest = candidates.take(rest);
+            self.engine.run(Binning {
+                counter,
+                centres,
+                shift: [0.0; 3],
+                candidates,
+                is_mutual,
+                counts,
+            });
+            (candidates.len, is_mutual) = (0, false);
+        }
     }
 
     /// The same for one role and one image, given by its shift and its extent along each axis. Where
@@ -111,6 +143,9 @@ impl Search<'_> {
 
     /// The first few `centres` that lie in one column, and within reach of each other along it.
     fn party(&self, centres: Range<usize>) -> Range<usize> {
+        if self.counter.folds.is_some() {
+            return centres.start..centres.end.min(centres.start + 2 * PARTY);
+        }
         let first = self.ions[centres.start].position;
         let column_end = self.starts[self.columns.of(first) + 1] as usize;
         let others = &self.ions[centres.start..centres.end.min(column_end)];
@@ -124,7 +159,7 @@ impl Search<'_> {
         let centres = self.starts[self.columns.count()] as usize;
         let empty = || vec![0; kinds * kinds * bins];
         let total = Mutex::new(None::<Vec<u64>>);
-        let scratch = || (Nearby::new(self.ions.len()), empty(), empty());
+        let scratch = || (Nearby::new(self.ions.len(), bins), empty(), empty());
         let work = |(candidates, mutual, others): &mut (_, Vec<_>, Vec<_>), start: usize| {
             let mut rest = start..centres.min(start + SHARE);
             while !rest.is_empty() {
@@ -163,23 +198,31 @@ pub(crate) fn count_pairs(
     between: &[u64],
 ) -> Vec<u64> {
     let (reach, periods) = (bins.end() + 1e-9 * container.reach(), container.periods());
-    let columns = Columns::new(container.half_extent(), 0.5 * reach, count / 16);
+    let folds = (container.has_images() && count <= FEW).then_some(periods);
+    let columns = Columns::new(
+        container.half_extent(),
+        if folds.is_some() { f64::MAX } else { 0.5 * reach },
+        count / 16,
+    );
     let used = Role::Unused as usize * columns.count();
     let key = |index| {
         let (ion, role) = ion(index);
-        (role as usize * columns.count() + columns.of(ion.position)).min(used) as u32
+        let column = if folds.is_some() { 0 } else { columns.of(ion.position) };
+        (role as usize * columns.count() + column).min(used) as u32
     };
     let (mut ions, starts) = engine.sort(count, used + 1, key, |index| ion(index).0);
     let mut rest = &mut ions[..];
     let each = starts[..=used].windows(2).filter(|ends| ends[1] > ends[0]);
     let each = each.filter_map(|ends| rest.split_off_mut(..(ends[1] - ends[0]) as usize));
     let by_x = |a: &Ion, b: &Ion| a.position[0].total_cmp(&b.position[0]);
-    engine.for_each(each, || (), |(), column| column.sort_unstable_by(by_x));
+    if folds.is_none() {
+        engine.for_each(each, || (), |(), column| column.sort_unstable_by(by_x));
+    }
 
     let far = near.iter().map(|near| near.end).max().unwrap_or(0);
     let stride = bins.len + if near.is_empty() { 0 } else { CONTACT_BINS };
     let blur = container.resolution() + reach * f64::from(f32::EPSILON);
-    let counter = Counter { bins, near, far, stride, kinds, reach, blur };
+    let counter = Counter { bins, near, far, stride, kinds, reach, blur, folds };
     let counts = Search { engine, periods, columns, ions, starts, counter }.count_all();
     let mut all = Vec::with_capacity(counts.len() + between.len());
     counts.chunks(stride).for_each(|pair| all.extend_from_slice(&pair[..bins.len]));

@@ -14,20 +14,17 @@ use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
 use super::period::Period;
+use crate::analysis::cache::Cache;
 use crate::analysis::error::{AnalysisError, Unavailable, Warning};
 use crate::analysis::statistics::estimate::Estimate;
 use crate::analysis::statistics::series::Series;
 use crate::engine::Engine;
+use crate::field::Survey;
+use crate::field::lattice::{Kept, Plans, stretch};
 use crate::geometry::neighbours::Neighbours;
 use crate::geometry::{squared_distance, widen};
 use crate::stored::{stored_as, v3};
 use crate::{Simulation, System};
-
-/// dU/dε is a central difference over this strain, which errs by about its square.
-const STRAIN: f64 = 1e-3;
-
-/// The bound to aim for on what the lattice sums do to the pressure, over that of an ideal gas.
-const TOLERANCE: f64 = 1e-6;
 
 /// The wider span over which pairs are extrapolated to contact, at most, in contact distances.
 const SPAN: f64 = 0.5;
@@ -37,7 +34,7 @@ const APART: f64 = 4.0;
 
 /// The pressure on the walls of a slit, from the force across its middle and by the contact theorem.
 ///
-/// A sample costs two lattice sums of the energy, and is kept, as in a [`Series`].
+/// A sample shares the lattice sum of the energy, and is kept, as in a [`Series`].
 ///
 /// ```
 /// use brush_host::analysis::SlitPressure;
@@ -67,9 +64,10 @@ pub struct SlitPressure {
     contact: Series,
     /// What the wider one adds to each, summed over the samples.
     widening: [f64; 2],
+    plans: Cache<Plans>,
 }
 
-stored_as!(SlitPressure, v3::SlitPressure { system = medium, force, contact, widening });
+stored_as!(SlitPressure, v3::SlitPressure { system = medium, force, contact, widening } without plans);
 
 /// A pressure over kT, in Å⁻³: divide by [`MOLAR`](crate::MOLAR) for P/RT in mol/L. It is negative
 /// if the walls attract. That of any reservoir outside the slit is not subtracted.
@@ -101,7 +99,13 @@ impl SlitPressure {
             return Err(Unavailable::NoSinglePressure);
         }
         let (force, contact) = (Series::new(), Series::new());
-        Ok(Self { system: system.clone(), force, contact, widening: [0.0; 2] })
+        Ok(Self {
+            system: system.clone(),
+            force,
+            contact,
+            widening: [0.0; 2],
+            plans: Cache::default(),
+        })
     }
 
     /// Adds one configuration, with positions in Å, on at most `threads` threads (0: every core).
@@ -114,7 +118,7 @@ impl SlitPressure {
         positions: &[Point3<f32>],
         threads: usize,
     ) -> Result<(), AnalysisError> {
-        self.measure(positions, &Engine::for_sample(threads, positions.len()))
+        self.measure(positions, &Engine::for_sample(threads, positions.len()), None)
     }
 
     /// Adds a simulation's present configuration, on its threads.
@@ -123,7 +127,8 @@ impl SlitPressure {
     ///
     /// As for [`sample`](Self::sample).
     pub fn sample_from(&mut self, simulation: &Simulation) -> Result<(), AnalysisError> {
-        self.measure(simulation.positions(), simulation.engine())
+        let survey = (*simulation.system() == self.system).then(|| simulation.survey());
+        self.measure(simulation.positions(), simulation.engine(), survey)
     }
 
     /// Adds the samples of an independent replica.
@@ -174,7 +179,12 @@ impl SlitPressure {
         Ok(Pressure { from_force, from_contact, wide: period.wide_pressure(from_force), warnings })
     }
 
-    fn measure(&mut self, positions: &[Point3<f32>], engine: &Engine) -> Result<(), AnalysisError> {
+    fn measure(
+        &mut self,
+        positions: &[Point3<f32>],
+        engine: &Engine,
+        survey: Option<Survey<'_>>,
+    ) -> Result<(), AnalysisError> {
         self.system.check_inside(engine, positions)?;
         let container = self.system.container();
         let slit = Slit {
@@ -183,7 +193,10 @@ impl SlitPressure {
             half: container.half_extent()[2],
             walls: container.surface_charge().unwrap_or_default(),
         };
-        let rest = slit.kinetic() + slit.electric(engine);
+        let (Slit { system, positions, .. }, kept) = (slit, &Kept::default());
+        let own =
+            || Survey { engine, system, positions, plans: self.plans.get(Plans::default), kept };
+        let rest = slit.kinetic() + slit.electric(&survey.unwrap_or_else(own));
         let force = slit.collisions().map(|collisions| (rest + collisions) / container.area());
         let contact = slit.contact_theorem();
         self.force.push(force[0])?;
@@ -195,6 +208,7 @@ impl SlitPressure {
 }
 
 /// One configuration. Forces are in kT/Å.
+#[derive(Clone, Copy)]
 struct Slit<'a> {
     system: &'a System,
     positions: &'a [[f32; 3]],
@@ -207,7 +221,7 @@ struct Slit<'a> {
 impl Slit<'_> {
     /// W.
     fn stretch(&self, position: [f32; 3]) -> f64 {
-        (f64::from(position[2]) / self.half).clamp(-0.5, 0.5)
+        stretch(position[2].into(), self.half)
     }
 
     fn kinetic(&self) -> f64 {
@@ -215,24 +229,13 @@ impl Slit<'_> {
     }
 
     /// −dU/dε.
-    fn electric(&self, engine: &Engine) -> f64 {
-        let (system, [lower, upper], step) = (self.system, self.walls, STRAIN * self.half);
-        let plan = system.memo().pressure.get_or_init(|| {
-            let tolerance = TOLERANCE * 0.5 * STRAIN * system.ion_count() as f64;
-            system.energy_plan(tolerance, self.half + step)
-        });
-        let energy = |step: f64| {
-            let stretched = |&at: &[f32; 3]| {
-                let [x, y, z] = widen(at);
-                [x, y, z + step * self.stretch(at)]
-            };
-            system.lattice_energy((engine, plan), self.positions.iter().map(stretched)).value
-        };
+    fn electric(&self, survey: &Survey<'_>) -> f64 {
+        let (system, [lower, upper]) = (self.system, self.walls);
         let with_walls = system.species_of_ions().zip(self.positions).map(|(species, &at)| {
             system.valence(species) * (0.5 * (lower + upper) + self.stretch(at) * (lower - upper))
         });
         let walls = with_walls.sum::<f64>() + lower * upper * system.container().area();
-        (energy(-step) - energy(step)) / (2.0 * step) + TAU * system.bjerrum_length() * walls
+        TAU * system.bjerrum_length() * walls - survey.slope()
     }
 
     /// The force of the hard cores, by the narrower and by the wider span.
@@ -243,8 +246,13 @@ impl Slit<'_> {
         }
         let (mut grid, mut near) = (Neighbours::swollen(system, 1.0 + SPAN), Vec::new());
         let periods = system.container().periods();
+        // Pairs that lie wholly beyond the middle half are not stretched.
+        let furthest = 0.5 * self.half + (1.0 + SPAN) * system.diameters().fold(0.0, f64::max);
         for (ion, species) in system.ions_from_largest() {
             let at = self.positions[ion];
+            if f64::from(at[2].abs()) > furthest {
+                continue;
+            }
             grid.near(species, at, &mut near);
             near.sort_unstable();
             near.dedup();

@@ -7,10 +7,10 @@ use std::sync::{Mutex, PoisonError};
 use super::driver::{self, InContext};
 use super::filtered::{Filtered, LaunchShape};
 use super::launch::{DeviceSystem, Kernels};
-use super::plan::{Plan, Speed};
+use super::shape::{DirectShape, Speed};
 use super::{CudaError, CudaOptions, Device, Kernel, self_test};
-use crate::backend::cpu::energy_seconds;
-use crate::backend::{Decide, Ions, Move, Opened, Sweep};
+use crate::backend::{Decide, Opened};
+use crate::field::{Ions, Move, Pass, Survey};
 use crate::{Backend, Error, Report, Summation};
 
 /// Acquire, release and `nanosleep` came with Volta.
@@ -90,17 +90,17 @@ impl Gpu {
         let from_environment = || env::var_os("BRUSH_PTX").filter(|path| !path.is_empty());
         let ptx_file = options.ptx_file.clone().or_else(|| from_environment().map(PathBuf::from));
         let count = ions.valence.len();
-        let sums_energy = Speed::of(device).energy(count) < energy_seconds(count, threads);
+        let sums_energy = Speed::of(device).energy(count) < Survey::energy_seconds(count, threads);
 
         let mut description = device.to_string();
         let objects = InContext::new(device, || {
             let kernels = Kernels::load(ptx_file.as_deref())?;
             let most = kernels.max_block_size()?;
-            let plan = Plan::new(options, device, count as u32, most);
-            if plan.block_size > most {
-                return Err(CudaError::BlockSize { threads: plan.block_size, most });
+            let shape = DirectShape::new(options, device, count as u32, most);
+            if shape.block_size > most {
+                return Err(CudaError::BlockSize { threads: shape.block_size, most });
             }
-            self_test::direct(&kernels, plan.kernel)?;
+            self_test::direct(&kernels, shape.kernel)?;
             let filtered = is_filtered.then(|| {
                 self_test::filtered(&kernels)?;
                 Filtered::new(ions, LaunchShape::new(options, device, count as u32))
@@ -109,9 +109,9 @@ impl Gpu {
             let place = if sums_energy { "GPU" } else { "host" };
             description += &match &filtered {
                 Some(filtered) => format!("; {}; energy on the {place}", filtered.shape()),
-                None => format!("; {plan}"),
+                None => format!("; {shape}"),
             };
-            Ok(Objects { direct: DeviceSystem::new(ions, plan)?, filtered, kernels })
+            Ok(Objects { direct: DeviceSystem::new(ions, shape)?, filtered, kernels })
         })?;
         if let Some(path) = ptx_file {
             description += &format!("; PTX from {}", path.display());
@@ -135,19 +135,19 @@ impl Gpu {
 impl Decide for Gpu {
     fn decide(
         &mut self,
-        sweep: &Sweep<'_>,
+        pass: &Pass<'_>,
         moves: &mut [Move],
         meanwhile: &mut dyn FnMut(),
     ) -> Result<(), Error> {
         self.with(moves.len(), |Objects { direct, filtered, kernels }| match filtered {
-            Some(filtered) => filtered.sweep(kernels, sweep, moves, meanwhile),
-            None => direct.sweep(kernels, sweep, moves, meanwhile),
+            Some(filtered) => filtered.decide(kernels, pass, moves, meanwhile),
+            None => direct.decide(kernels, pass, moves, meanwhile),
         })
     }
 
-    fn pair_energy(&self, positions: &[[f32; 3]]) -> Result<f64, Error> {
-        self.with(positions.len(), |objects| {
+    fn pair_energy(&self, positions: &[[f32; 3]]) -> Option<Result<f64, Error>> {
+        Some(self.with(positions.len(), |objects| {
             objects.direct.pair_energy(&objects.kernels, positions)
-        })
+        }))
     }
 }

@@ -6,9 +6,9 @@ use std::path::Path;
 use brush_kernels::{Arguments, Progress, SHARED_BYTES_PER_THREAD};
 
 use super::driver::{Buffer, Function, Module, Stream};
-use super::plan::Plan;
+use super::shape::DirectShape;
 use super::{CudaError, Kernel};
-use crate::backend::{Ions, Move, Sweep};
+use crate::field::{Ions, Move, Pass};
 
 const NAMES: [&str; 3] = [brush_kernels::SWEEP, brush_kernels::SINGLE_MOVE, brush_kernels::ENERGY];
 const FILTERED: [&str; 3] = [brush_kernels::ESTIMATE, brush_kernels::GUESS, brush_kernels::PROVE];
@@ -46,7 +46,7 @@ impl Kernels {
 
 /// The arrays of [`Arguments`]. The host owns the chain, so none of them outlives a sweep's use.
 pub struct DeviceSystem {
-    plan: Plan,
+    shape: DirectShape,
     ions: u32,
     bjerrum_length: f64,
     positions: Buffer<[f32; 3]>,
@@ -67,13 +67,13 @@ impl DeviceSystem {
     /// Device memory per ion, in bytes, besides 16 per tile.
     pub const BYTES_PER_ION: u64 = 2 * 12 + 4 * 8;
 
-    pub fn new(ions: &Ions, plan: Plan) -> Result<Self, CudaError> {
+    pub fn new(ions: &Ions, shape: DirectShape) -> Result<Self, CudaError> {
         let count = ions.valence.len();
-        let tiles = ions.radius.chunks(plan.block_size as usize);
+        let tiles = ions.radius.chunks(shape.block_size as usize);
         let tile_radii: Vec<f64> =
             tiles.map(|tile| tile.iter().copied().fold(0.0, f64::max)).collect();
         Ok(Self {
-            plan,
+            shape,
             ions: count as u32,
             bjerrum_length: ions.bjerrum_length,
             positions: Buffer::new(count)?,
@@ -92,31 +92,31 @@ impl DeviceSystem {
     }
 
     /// Fills in the moves.
-    pub fn sweep(
+    pub fn decide(
         &mut self,
         kernels: &Kernels,
-        sweep: &Sweep<'_>,
+        pass: &Pass<'_>,
         moves: &mut [Move],
         meanwhile: &mut dyn FnMut(),
     ) -> Result<(), CudaError> {
-        self.positions.upload(sweep.positions)?;
-        self.trials.upload(sweep.trials)?;
-        self.thresholds.upload(sweep.thresholds)?;
+        self.positions.upload(pass.positions)?;
+        self.trials.upload(pass.trials)?;
+        self.thresholds.upload(pass.thresholds)?;
         if !std::mem::take(&mut self.ready) {
             self.progress.upload(&[Progress::default()])?;
         }
 
-        let function = kernels.function(match self.plan.kernel {
+        let function = kernels.function(match self.shape.kernel {
             Kernel::Brush => brush_kernels::SWEEP,
             Kernel::Reduction => brush_kernels::SINGLE_MOVE,
         })?;
         for slice in self.slices() {
             let is_first = slice.start == 0;
-            match self.plan.kernel {
+            match self.shape.kernel {
                 Kernel::Brush => self.launch_groups(kernels, &function, slice)?,
                 Kernel::Reduction => {
-                    let tiles = self.ions.div_ceil(self.plan.block_size);
-                    for ion in slice.filter(|&ion| sweep.is_live(ion as usize)) {
+                    let tiles = self.ions.div_ceil(self.shape.block_size);
+                    for ion in slice.filter(|&ion| pass.is_live(ion as usize)) {
                         self.launch(kernels, &function, tiles, ion)?;
                     }
                 }
@@ -131,7 +131,7 @@ impl DeviceSystem {
 
         self.energies.download(&mut self.downloaded)?;
         for ((outcome, &change), &limit) in
-            moves.iter_mut().zip(&self.downloaded).zip(sweep.thresholds)
+            moves.iter_mut().zip(&self.downloaded).zip(pass.thresholds)
         {
             *outcome = if change < limit { Move::exact(true, change) } else { Move::REJECTED };
         }
@@ -156,7 +156,7 @@ impl DeviceSystem {
 
     /// The hosts of each launch: whole groups, but for the last.
     fn slices(&self) -> impl Iterator<Item = Range<u32>> + use<> {
-        let (ions, length) = (self.ions, self.plan.groups_per_launch * self.plan.group_size());
+        let (ions, length) = (self.ions, self.shape.groups_per_launch * self.shape.group_size());
         (0..ions).step_by(length as usize).map(move |start| start..ions.min(start + length))
     }
 
@@ -166,7 +166,7 @@ impl DeviceSystem {
         function: &Function<'_>,
         hosts: Range<u32>,
     ) -> Result<(), CudaError> {
-        let groups = (hosts.end - hosts.start).div_ceil(self.plan.group_size());
+        let groups = (hosts.end - hosts.start).div_ceil(self.shape.group_size());
         self.launch(kernels, function, groups, hosts.start)
     }
 
@@ -190,11 +190,11 @@ impl DeviceSystem {
             bjerrum_length: self.bjerrum_length,
             closest_approach: brush_reference::CLOSEST_APPROACH,
             ions: self.ions,
-            threads_per_ion: self.plan.threads_per_ion,
+            threads_per_ion: self.shape.threads_per_ion,
             first_ion,
             reserved: 0,
         };
-        let (threads, stream) = (self.plan.block_size, &kernels.stream);
+        let (threads, stream) = (self.shape.block_size, &kernels.stream);
         let shared_bytes = threads * SHARED_BYTES_PER_THREAD;
         // SAFETY: every kernel takes one `Arguments`, and the arrays have the lengths that it states.
         unsafe { stream.launch(function, blocks, threads, shared_bytes, arguments) }

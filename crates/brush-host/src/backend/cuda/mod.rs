@@ -23,9 +23,9 @@ mod gpu;
 mod launch;
 mod options;
 #[cfg(feature = "cuda")]
-mod plan;
-#[cfg(feature = "cuda")]
 mod self_test;
+#[cfg(feature = "cuda")]
+mod shape;
 
 use std::fmt;
 
@@ -82,7 +82,7 @@ pub fn devices() -> Result<Vec<Device>, CudaError> {
 pub(super) fn open(
     _: &CudaOptions,
     _: crate::Summation,
-    _: &super::Ions,
+    _: &crate::field::Ions,
     _: usize,
 ) -> Result<super::Opened, CudaError> {
     Err(CudaError::NotBuilt)

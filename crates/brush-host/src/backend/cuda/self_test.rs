@@ -6,9 +6,9 @@ use brush_reference::Electrolyte;
 
 use super::filtered::{Filtered, LaunchShape};
 use super::launch::{DeviceSystem, Kernels};
-use super::plan::Plan;
+use super::shape::DirectShape;
 use super::{CudaError, Kernel};
-use crate::backend::{Ions, Move, Sweep, Tier};
+use crate::field::{Ions, Move, Pass, Tier};
 
 /// In kT. Rounding stays below 10⁻¹¹ here, and an unrefined square root would err by 10⁻⁶.
 const TOLERANCE: f64 = 1e-10;
@@ -68,11 +68,11 @@ impl Exam {
     /// Has `decide` fill in the moves, and returns them if they are right.
     fn sit(
         &self,
-        decide: impl FnOnce(&Sweep<'_>, &mut [Move]) -> Result<(), CudaError>,
+        decide: impl FnOnce(&Pass<'_>, &mut [Move]) -> Result<(), CudaError>,
     ) -> Result<Vec<Move>, CudaError> {
-        let Self { positions, trials, thresholds, .. } = self;
+        let Self { ions, positions, trials, thresholds, .. } = self;
         let mut moves = vec![Move::REJECTED; positions.len()];
-        decide(&Sweep { positions, trials, thresholds }, &mut moves)?;
+        decide(&Pass { ions, positions, trials, thresholds, rough: None }, &mut moves)?;
         let agree =
             |(outcome, expected): (&Move, &Option<f64>)| match (outcome.energy_change(), *expected)
             {
@@ -87,9 +87,9 @@ impl Exam {
 /// The f64 kernels, on two tiles and five groups, the last ones ragged.
 pub fn direct(kernels: &Kernels, kernel: Kernel) -> Result<(), CudaError> {
     let exam = Exam::new(72, |_, _| 0.5);
-    let plan = Plan { kernel, block_size: 64, threads_per_ion: 4, groups_per_launch: 5 };
-    let mut system = DeviceSystem::new(&exam.ions, plan)?;
-    exam.sit(|sweep, moves| system.sweep(kernels, sweep, moves, &mut || ()))?;
+    let shape = DirectShape { kernel, block_size: 64, threads_per_ion: 4, groups_per_launch: 5 };
+    let mut system = DeviceSystem::new(&exam.ions, shape)?;
+    exam.sit(|pass, moves| system.decide(kernels, pass, moves, &mut || ()))?;
     if (system.pair_energy(kernels, &exam.moved)? - exam.energy).abs() < TOLERANCE {
         return Ok(());
     }
@@ -107,7 +107,7 @@ pub fn filtered(kernels: &Kernels) -> Result<(), CudaError> {
         _ => 0.5,
     });
     let mut system = Filtered::new(&exam.ions, LaunchShape { groups: 4, busy: 8, doubts: 2 })?;
-    let moves = exam.sit(|sweep, moves| system.sweep(kernels, sweep, moves, &mut || ()))?;
+    let moves = exam.sit(|pass, moves| system.decide(kernels, pass, moves, &mut || ()))?;
     // Bounds that prove nothing would give the right chain, at the speed of f64.
     let is_doubted = |&ion: &usize| exam.changes[ion].is_some() && moves[ion].tier == Tier::Direct;
     if (0..moves.len()).filter(is_doubted).all(is_planted) {

@@ -99,9 +99,6 @@ impl Arrays {
     /// The change in the potential at each of at most `shape.doubts` slots of the batch that was
     /// guessed last, in e/Å, summed in f64.
     pub fn prove(&mut self, kernels: &Kernels, slots: &[u32]) -> Result<Vec<f64>, CudaError> {
-        if slots.is_empty() {
-            return Ok(Vec::new());
-        }
         let slices = self.shape.proof_slices(slots.len() as u32, self.runs);
         let mut parts = vec![0.0; slots.len() * slices as usize];
         self.doubts.upload(slots)?;

@@ -6,7 +6,7 @@ use std::fmt;
 
 use brush_kernels::RUN;
 
-use super::super::plan::Speed;
+use super::super::shape::Speed;
 use super::super::{CudaOptions, Device};
 
 /// Instructions per pair, as `cargo xtask sass` counts them.

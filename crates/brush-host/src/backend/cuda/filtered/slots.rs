@@ -5,7 +5,7 @@ use std::ops::Range;
 use brush_kernels::{Kind, NOWHERE, RUN};
 use brush_reference::CLOSEST_APPROACH;
 
-use crate::backend::{Ions, Sweep};
+use crate::field::{Ions, Pass};
 
 const RUN_SLOTS: usize = RUN as usize;
 
@@ -61,7 +61,7 @@ impl Slots {
         self.bjerrum_length * self.kinds[slot / RUN_SLOTS].valence
     }
 
-    pub fn arrange(&mut self, sweep: &Sweep<'_>) {
+    pub fn arrange(&mut self, pass: &Pass<'_>) {
         let Self { species, bjerrum_length, ions, origins, trials, limits, kinds } = self;
         ions.clear();
         origins.clear();
@@ -75,11 +75,11 @@ impl Slots {
         for (members, kind) in species.iter() {
             // Without a charge the limit is infinite, or NaN for a threshold of 0: rightly refused.
             let scale = (*bjerrum_length * kind.valence.abs()).recip();
-            for ion in members.clone().filter(|&ion| sweep.is_live(ion)) {
+            for ion in members.clone().filter(|&ion| pass.is_live(ion)) {
                 ions.push(Some(ion as u32));
-                origins.push(sweep.positions[ion]);
-                trials.push(sweep.trials[ion]);
-                limits.push((sweep.thresholds[ion] * scale) as f32);
+                origins.push(pass.positions[ion]);
+                trials.push(pass.trials[ion]);
+                limits.push((pass.thresholds[ion] * scale) as f32);
             }
             close_runs(origins, *kind);
             ions.resize(origins.len(), None);
@@ -87,8 +87,8 @@ impl Slots {
             limits.resize(origins.len(), f32::NEG_INFINITY);
         }
         for (members, kind) in species.iter() {
-            let resting = members.clone().filter(|&ion| !sweep.is_live(ion));
-            origins.extend(resting.map(|ion| sweep.positions[ion]));
+            let resting = members.clone().filter(|&ion| !pass.is_live(ion));
+            origins.extend(resting.map(|ion| pass.positions[ion]));
             close_runs(origins, *kind);
         }
     }
