@@ -1,126 +1,91 @@
 //! All that a run accumulates.
 
 use brush_host::analysis::{
-    AnalysisError, DensityProfile, Insertions, Mobility, Origin, PairHistogram, Series,
-    SlitPressure, StructureFactors,
+    Accumulator, AnalysisError, Configuration, DensityProfile, Insertions, Mobility, Origin,
+    PairHistogram, Series, SlitPressure, StructureFactors,
 };
-use brush_host::{Error, Point3, Simulation, System};
+use brush_host::{Error, System};
 
-/// The positions after a sweep, and the threads that measure them.
-pub enum Configuration<'a> {
-    Live(&'a Simulation),
-    /// For at most so many threads of its own.
-    Copy(Vec<Point3<f32>>, Option<usize>),
+/// When an accumulator samples: after every sweep, by `energy_every`, or by `sample_every`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Every {
+    Sweep,
+    Energy,
+    Sample,
 }
 
-impl Configuration<'_> {
-    pub fn positions(&self) -> &[Point3<f32>] {
-        match self {
-            Self::Live(simulation) => simulation.positions(),
-            Self::Copy(positions, _) => positions,
+/// Declares [`Measurements`], and what goes through all of its accumulators. Each entry is one that
+/// a run may lack: its field, its type, when it samples, and how it starts for a `system`.
+macro_rules! measurements {
+    (|$system:ident| $($(#[$doc:meta])* $name:ident: $kind:ty, $every:expr, $new:expr;)*) => {
+        #[derive(Clone)]
+        pub struct Measurements {
+            /// Per ion, in kT.
+            pub energy: Series,
+            /// The largest rigorous bound on any total energy that was sampled, in kT. `None` if a
+            /// run of format version 1 has left it unknown.
+            pub energy_bound: Option<f64>,
+            pub pairs: PairHistogram,
+            /// From the centre, and from the wall or, with periodic images, along z.
+            pub profiles: [DensityProfile; 2],
+            $($(#[$doc])* pub $name: Option<$kind>,)*
         }
-    }
+
+        impl Measurements {
+            pub fn new($system: &System, pairs: PairHistogram, profiles: [DensityProfile; 2]) -> Self {
+                Self { energy: Series::new(), energy_bound: Some(0.0), pairs, profiles, $($name: $new,)* }
+            }
+
+            pub fn accumulators(&self) -> Vec<(Every, &dyn Accumulator)> {
+                let mut all: Vec<(_, &dyn Accumulator)> = vec![(Every::Sample, &self.pairs)];
+                all.extend(self.profiles.iter().map(|own| (Every::Sample, own as _)));
+                $(all.extend(self.$name.iter().map(|own| ($every, own as _)));)*
+                all
+            }
+
+            /// Gives the positions after a sweep to each accumulator that is `due`.
+            pub fn sample(&mut self, taken: &Configuration, due: impl Fn(Every) -> bool) -> Result<(), Error> {
+                $(self.$name.iter_mut().filter(|_| due($every)).try_for_each(|own| own.accumulate(taken))?;)*
+                if due(Every::Sample) {
+                    self.pairs.accumulate(taken)?;
+                    self.profiles.iter_mut().try_for_each(|own| own.accumulate(taken))?;
+                }
+                Ok(())
+            }
+
+            /// An accumulator that either chain lacks is dropped, since it cannot speak for both.
+            pub fn merge(&mut self, other: &Self) -> Result<(), AnalysisError> {
+                self.energy.merge(&other.energy);
+                self.energy_bound = self.energy_bound.zip(other.energy_bound).map(|(a, b)| a.max(b));
+                $(match (&mut self.$name, &other.$name) {
+                    (Some(own), Some(other)) => _ = own.pool(other)?,
+                    (own, _) => *own = None,
+                })*
+                self.pairs.merge(&other.pairs)?;
+                self.profiles.iter_mut().zip(&other.profiles).try_for_each(|(own, other)| own.merge(other))
+            }
+        }
+    };
 }
 
-#[derive(Clone)]
-pub struct Measurements {
-    /// Per ion, in kT.
-    pub energy: Series,
-    /// The largest rigorous bound on any total energy that was sampled, in kT. `None` if a run of
-    /// format version 1 has left it unknown.
-    pub energy_bound: Option<f64>,
-    pub pairs: PairHistogram,
-    /// From the centre, and from the wall or, with periodic images, along z.
-    pub profiles: [DensityProfile; 2],
+measurements! { |system|
     /// `None` for a run that began under format version 1.
-    pub mobility: Option<Mobility>,
-    /// The ions in each half of a slit after every sweep, which show whether they cross it. `None`
-    /// elsewhere, and for a run that began before format version 4.
-    pub halves: Option<DensityProfile>,
+    mobility: Mobility, Every::Sweep, Some(Mobility::new(system));
+    /// The ions in each half of a slit, which show whether they cross it. `None` elsewhere, and for
+    /// a run that began before format version 4.
+    halves: DensityProfile, Every::Sweep, system.container().surface_charge().and_then(|_| {
+        DensityProfile::new(system, Origin::Z, Some(system.container().half_extent()[2])).ok()
+    });
     /// If the system has one.
-    pub pressure: Option<SlitPressure>,
-    /// These two are only for a periodic cell.
-    pub insertions: Option<Insertions>,
-    pub structure: Option<StructureFactors>,
+    pressure: SlitPressure, Every::Energy, SlitPressure::new(system).ok();
+    /// These two are only for a periodic cell, and their input keys set them up.
+    insertions: Insertions, Every::Sample, None;
+    structure: StructureFactors, Every::Sample, None;
 }
 
 impl Measurements {
-    pub fn new(system: &System, pairs: PairHistogram, profiles: [DensityProfile; 2]) -> Self {
-        let (mobility, pressure) = (Some(Mobility::new(system)), SlitPressure::new(system).ok());
-        let half = system.container().surface_charge().map(|_| system.container().half_extent()[2]);
-        Self {
-            halves: half.and_then(|half| DensityProfile::new(system, Origin::Z, Some(half)).ok()),
-            energy: Series::new(),
-            energy_bound: Some(0.0),
-            pairs,
-            profiles,
-            mobility,
-            pressure,
-            insertions: None,
-            structure: None,
-        }
-    }
-
     /// In Å⁻¹, and 0 if no structure factor is taken.
     pub fn k_max(&self) -> f64 {
         self.structure.as_ref().map_or(0.0, StructureFactors::k_max)
-    }
-
-    pub fn sample_pressure(&mut self, taken: &Configuration<'_>) -> Result<(), AnalysisError> {
-        self.pressure.iter_mut().try_for_each(|pressure| match taken {
-            Configuration::Live(simulation) => pressure.sample_from(simulation),
-            Configuration::Copy(positions, threads) => {
-                pressure.sample(positions, threads.unwrap_or(0))
-            }
-        })
-    }
-
-    /// Takes in the positions after a sweep: in the histograms too, if they are `due`.
-    pub fn sample(&mut self, taken: &Configuration<'_>, due: bool) -> Result<(), Error> {
-        let positions = taken.positions();
-        self.mobility.iter_mut().try_for_each(|mobility| mobility.sample(positions))?;
-        self.halves.iter_mut().try_for_each(|halves| halves.sample(positions))?;
-        if due {
-            match taken {
-                Configuration::Live(simulation) => {
-                    self.pairs.sample_from(simulation)?;
-                    self.insertions.iter_mut().try_for_each(|own| own.sample_from(simulation))?;
-                    self.structure.iter_mut().try_for_each(|own| own.sample_from(simulation))?;
-                }
-                // Only a GPU's sweep is sampled from a copy, and it declines periodic cells.
-                Configuration::Copy(_, threads) => {
-                    self.pairs.sample(positions, threads.unwrap_or(0))?
-                }
-            }
-            self.profiles.iter_mut().try_for_each(|profile| profile.sample(positions))?;
-        }
-        Ok(())
-    }
-
-    pub fn merge(&mut self, other: &Self) -> Result<(), AnalysisError> {
-        self.energy.merge(&other.energy);
-        self.energy_bound = self.energy_bound.zip(other.energy_bound).map(|(a, b)| a.max(b));
-        match (&mut self.mobility, &other.mobility) {
-            (Some(own), Some(other)) => own.merge(other)?,
-            (own, _) => *own = None,
-        }
-        match (&mut self.halves, &other.halves) {
-            (Some(own), Some(other)) => own.merge(other)?,
-            (own, _) => *own = None,
-        }
-        self.pairs.merge(&other.pairs)?;
-        self.pressure
-            .iter_mut()
-            .zip(&other.pressure)
-            .try_for_each(|(own, other)| own.merge(other))?;
-        self.insertions
-            .iter_mut()
-            .zip(&other.insertions)
-            .try_for_each(|(own, other)| own.merge(other))?;
-        self.structure
-            .iter_mut()
-            .zip(&other.structure)
-            .try_for_each(|(own, other)| own.merge(other))?;
-        self.profiles.iter_mut().zip(&other.profiles).try_for_each(|(own, other)| own.merge(other))
     }
 }

@@ -5,11 +5,12 @@
 use std::path::Path;
 
 use brush_host::System;
+use brush_host::analysis::Footprint;
 use brush_host::checkpoint::Checkpoint;
 use brush_host::memory::{Need, Shortage};
 
 use crate::failure::{Cause, Failure, Result};
-use crate::measurements::Measurements;
+use crate::measurements::{Every, Measurements};
 use crate::settings::Settings;
 use crate::{Front, Options};
 
@@ -19,18 +20,12 @@ const REPORT: u64 = 4 << 20;
 /// Bytes per energy sample: the series, its statistics and its plot.
 const PER_ENERGY: u64 = 110;
 
-/// The same for the two series of a slit's pressure, which are not plotted.
-const PER_PRESSURE: u64 = 80;
-
 /// Bytes of an ion's position, in memory and in a checkpoint.
 const POSITION: u64 = 12;
 
 /// A histogram keeps at most this many blocks of samples, of at most this many bytes.
 const BLOCKS: u64 = 64;
 const LARGEST_BLOCK: u64 = 2 << 20;
-
-/// Bytes of a block for the fine bins at one pair's contact.
-const CONTACT_BINS: u64 = 8 * 32;
 
 /// Checks a run to its last sweep and its report. Returns the options, with fewer threads if only
 /// those fit.
@@ -42,15 +37,16 @@ pub fn for_run(
 ) -> Result<Options> {
     let samples = settings.sweeps.checked_div(settings.sample_every).unwrap_or(0);
     let energies = settings.chains * (settings.warmup + settings.sweeps) / settings.energy_every;
-    let blocks = BlockBytes::of(system, measurements);
+    let sizes = Footprints::of(system, measurements);
     // A start file's positions are copied for the simulation.
     let ions = Need::of_chain(system, settings.association || settings.jumps)
         .and("their start", POSITION * system.ion_count() as u64)
         .of_each(settings.chains);
-    let of_a_chain = samples.min(BLOCKS) * (blocks.pairs + blocks.profiles) + blocks.structure;
+    let of_a_chain =
+        sizes.sum(|own| samples.min(BLOCKS) * own.block + own.fixed.map_or(0, |(_, bytes)| bytes));
     let ions = ions.and("their histograms", (settings.chains - 1) * of_a_chain);
-    let need =
-        blocks.add_results(ions, settings.chains * samples, energies).and_threads(2 * blocks.pairs);
+    let need = sizes.add_results(ions, settings.chains * samples, energies);
+    let need = need.and_threads(sizes.sum(|own| own.thread));
     let threads =
         need.shared_by(options.placement.on_node).threads(options.threads).map_err(|why| {
             let less = match (why.processes, settings.chains) {
@@ -69,8 +65,8 @@ pub fn for_run(
 /// Checks the analysis of measurements that are in memory, beside so many energies from warm-up.
 pub fn for_results(system: &System, measurements: &Measurements, warm_up: usize) -> Result<()> {
     let energies = (warm_up + measurements.energy.len()) as u64;
-    let (blocks, samples) = (BlockBytes::of(system, measurements), measurements.pairs.samples());
-    let need = blocks.add_results(Need::new("the analysis", 0), samples, energies);
+    let (sizes, samples) = (Footprints::of(system, measurements), measurements.pairs.samples());
+    let need = sizes.add_results(Need::new("the analysis", 0), samples, energies);
     need.check().map_err(|why| refuse(&why, ""))
 }
 
@@ -97,41 +93,33 @@ fn refuse(shortage: &Shortage, more: impl std::fmt::Display) -> Failure {
     Failure::new(shortage).help(format!("{}{more}", shortage.cure())).due_to(Cause::Memory)
 }
 
-/// The bytes in one block of the histograms.
-struct BlockBytes {
-    pairs: u64,
-    /// Of both together.
-    profiles: u64,
+/// The memory that a run's accumulators take.
+struct Footprints {
+    each: Vec<Footprint>,
     /// How many blocks are in memory already, at the least.
     held: u64,
-    /// The bytes of an energy sample, and of any pressure that is sampled with it.
-    per_energy: u64,
-    /// Of all of a structure factor.
-    structure: u64,
 }
 
-impl BlockBytes {
+impl Footprints {
+    /// Those that sample every sweep hold only a few numbers, and are left out.
     fn of(system: &System, measurements: &Measurements) -> Self {
-        let Measurements { pairs, profiles, .. } = measurements;
-        let species = system.species().len() as u64;
-        let bytes = |range: f64, width: f64| 8 * species * (range / width).ceil() as u64;
-        Self {
-            pairs: species * (bytes(pairs.r_max(), pairs.bin_width()) + species * CONTACT_BINS),
-            profiles: profiles.iter().map(|profile| profile.block_bytes() as u64).sum(),
-            held: pairs.samples().min(BLOCKS / 2),
-            per_energy: PER_ENERGY + measurements.pressure.as_ref().map_or(0, |_| PER_PRESSURE),
-            structure: measurements.structure.as_ref().map_or(0, |own| own.peak_bytes() as u64),
-        }
+        let large = measurements.accumulators().into_iter().filter(|own| own.0 != Every::Sweep);
+        let each = large.map(|(_, own)| own.footprint(system)).collect();
+        Self { each, held: measurements.pairs.samples().min(BLOCKS / 2) }
     }
 
-    /// The errors come from several copies of each block, and the tables take a few blocks more.
+    fn sum(&self, bytes: impl Fn(&Footprint) -> u64) -> u64 {
+        self.each.iter().map(bytes).sum()
+    }
+
+    /// The tables take a few blocks more than the samples. Every time series follows the energy.
     fn add_results(&self, need: Need, samples: u64, energies: u64) -> Need {
         let blocks = if samples == 0 { 0 } else { samples.min(BLOCKS) + 5 };
-        let peak = blocks * (5 * self.pairs + 5 * self.profiles / 2);
-        let histograms = peak.saturating_sub(self.held * (self.pairs + self.profiles));
-        need.and("the histograms", histograms)
-            .and("the energy samples", energies.saturating_mul(self.per_energy))
-            .and("the structure factors", self.structure)
-            .and("the report", REPORT)
+        let peak = blocks * self.sum(|own| own.analysed_block);
+        let histograms = peak.saturating_sub(self.held * self.sum(|own| own.block));
+        let series = energies.saturating_mul(PER_ENERGY + self.sum(|own| own.sample));
+        let need = need.and("the histograms", histograms).and("the energy samples", series);
+        let fixed = self.each.iter().filter_map(|own| own.fixed);
+        fixed.fold(need, |need, (what, bytes)| need.and(what, bytes)).and("the report", REPORT)
     }
 }

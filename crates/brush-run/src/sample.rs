@@ -1,9 +1,10 @@
 //! What is measured after one sweep, as a job that need not hold up the next.
 
+use brush_host::analysis::Configuration;
 use brush_host::{Simulation, System};
 
 use crate::failure::{Failure, Result};
-use crate::measurements::Configuration;
+use crate::measurements::Every;
 use crate::record::Record;
 use crate::settings::{Settings, due};
 use crate::trajectory::Trajectory;
@@ -26,10 +27,11 @@ impl<'a> Sample<'a> {
         Self::new(simulation, settings, Configuration::Live(simulation), energy)
     }
 
-    /// One with its own copy of all that it needs, for at most so many threads.
+    /// One with its own copy of all that it needs, for at most so many threads. Only a GPU's
+    /// sweep is sampled so, and a GPU declines the periodic cells that test ions need.
     pub fn detached(simulation: &Simulation, settings: &Settings, threads: Option<usize>) -> Self {
         let energy = || -> Energy { Box::new(simulation.deferred_energy()) };
-        let copy = Configuration::Copy(simulation.positions().to_vec(), threads);
+        let copy = Configuration::Copy(simulation.positions().to_vec(), threads.unwrap_or(0));
         Self::new(simulation, settings, copy, energy)
     }
 
@@ -62,10 +64,11 @@ impl<'a> Sample<'a> {
         if self.sweeps == 0 {
             return Ok(());
         }
-        if due(settings.energy_every, self.sweeps) {
-            measurements.sample_pressure(&self.configuration).map_err(Failure::new)?;
-        }
-        let is_due = due(settings.sample_every, self.sweeps);
+        let is_due = |every| match every {
+            Every::Sweep => true,
+            Every::Energy => due(settings.energy_every, self.sweeps),
+            Every::Sample => due(settings.sample_every, self.sweeps),
+        };
         measurements.sample(&self.configuration, is_due).map_err(Failure::new)?;
         match trajectory.filter(|_| due(settings.trajectory_every, self.sweeps)) {
             Some(trajectory) => {

@@ -44,6 +44,7 @@
 //!
 //! [`System::species`]: crate::System::species
 
+mod accumulator;
 mod activity;
 mod bins;
 mod bulk;
@@ -60,6 +61,7 @@ mod statistics;
 mod structure;
 mod system;
 
+pub use accumulator::{Accumulator, Configuration, Footprint};
 pub use activity::{Activity, Insertions};
 pub use bulk::Bulk;
 pub use error::{AnalysisError, Unavailable, Warning};

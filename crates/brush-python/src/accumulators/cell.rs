@@ -13,7 +13,7 @@ accumulator! {
     /// Widom's test ions in a periodic cell: `per_sample` of each species in every sample.
     ///
     /// They have random numbers of their own, so the chain does not notice them.
-    Insertions {
+    live Insertions {
         #[new]
         fn new(system: System, per_sample: &Bound<'_, PyAny>) -> PyResult<Self> {
             let count = keys::whole("per_sample", per_sample, brush_host::System::MAX_IONS as u64)?;
@@ -23,7 +23,7 @@ accumulator! {
 
         /// Inserts them into a simulation's present configuration. Do so at most once per sweep.
         fn sample(&self, simulation: &Bound<'_, Simulation>) -> PyResult<()> {
-            self.0.sample_from(simulation, |own, now| own.sample_from(now))
+            self.0.sample_from(simulation)
         }
 
         /// ln γ of each species and their mean, on the scale of concentration: in the bulk, and in
@@ -47,11 +47,6 @@ accumulator! {
         fn new(system: System, k_max: Option<f64>) -> PyResult<Self> {
             let sums = analysis::StructureFactors::new(&system.whole, k_max).map_err(error)?;
             Ok(Self(Measuring::new(system, sums)))
-        }
-
-        /// Adds one configuration: a Simulation's, or positions in Å.
-        fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
-            self.0.sample(source, |own, now| own.sample_from(now), |own, at| own.sample(at, 0))
         }
 
         /// S(k) of two species. For one species twice, it tends to that species' share of the ions.

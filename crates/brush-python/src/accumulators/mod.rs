@@ -7,8 +7,9 @@ mod series;
 
 use std::fmt::Display;
 
-use brush_host::analysis::{Point, Warning};
-use brush_host::{Error, Point3};
+use brush_host::Error;
+use brush_host::analysis::Configuration::{self, Live};
+use brush_host::analysis::{Accumulator, Point, Warning};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use serde::Serialize;
@@ -34,7 +35,7 @@ pub struct Measuring<T> {
     sums: Shared<Sums<T>>,
 }
 
-impl<T: Clone + Send + Sync> Measuring<T> {
+impl<T: Accumulator + Clone + Send + Sync> Measuring<T> {
     fn new(system: System, sums: T) -> Self {
         Self { system, sums: Shared::new(Sums(sums)) }
     }
@@ -52,15 +53,11 @@ impl<T: Clone + Send + Sync> Measuring<T> {
     }
 
     /// The accumulator is locked first and the simulation second, here and nowhere else together.
-    fn sample_from(
-        &self,
-        simulation: &Bound<'_, Simulation>,
-        sample: impl FnOnce(&mut T, &brush_host::Simulation) -> Result<(), Error> + Send,
-    ) -> PyResult<()> {
+    fn sample_from(&self, simulation: &Bound<'_, Simulation>) -> PyResult<()> {
         let chain = &simulation.get().0;
         self.sums.with(simulation.py(), |sums| {
             chain.detached(|chain| match self.system.plain.difference(&chain.system.plain) {
-                None => chain.system.outcome(sample(&mut sums.0, &chain.simulation)),
+                None => chain.system.outcome(sums.0.accumulate(&Live(&chain.simulation))),
                 Some(what) => Err(PyValueError::new_err(format!(
                     "the simulation's system differs from this accumulator's in {what}: \
                      start a new accumulator for it"
@@ -70,17 +67,12 @@ impl<T: Clone + Send + Sync> Measuring<T> {
     }
 
     /// From a `source` that is a simulation, or else positions.
-    fn sample<E: Into<Error>>(
-        &self,
-        source: &Bound<'_, PyAny>,
-        live: impl FnOnce(&mut T, &brush_host::Simulation) -> Result<(), E> + Send,
-        copied: impl FnOnce(&mut T, &[Point3<f32>]) -> Result<(), E> + Send,
-    ) -> PyResult<()> {
+    fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
         if let Ok(simulation) = source.cast() {
-            return self.sample_from(simulation, |sums, now| live(sums, now).map_err(Into::into));
+            return self.sample_from(simulation);
         }
-        let positions = arrays::positions(source)?;
-        self.sums.with(source.py(), |sums| copied(&mut sums.0, &positions).map_err(error))
+        let copy = Configuration::Copy(arrays::positions(source)?, 0);
+        self.sums.with(source.py(), |sums| sums.0.accumulate(&copy).map_err(error))
     }
 }
 
@@ -102,11 +94,22 @@ fn merge<T: Clone + Send + Sync, E: Into<Error>>(
 }
 
 /// Declares a class around a [`Measuring`], with its own methods and those that all of them have.
+/// One that is marked `live` cannot sample bare positions, and brings its own `sample`.
 macro_rules! accumulator {
     ($(#[$doc:meta])* $name:ident { $($methods:tt)* }) => {
+        accumulator! { $(#[$doc])* live $name {
+            $($methods)*
+
+            /// Adds one configuration: a Simulation's, or positions in Å.
+            fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
+                self.0.sample(source)
+            }
+        }}
+    };
+    ($(#[$doc:meta])* live $name:ident { $($methods:tt)* }) => {
         $(#[$doc])*
         #[pyclass(frozen, module = "brush_mc")]
-        pub struct $name(super::Measuring<brush_host::analysis::$name>);
+        pub struct $name(super::Measuring<analysis::$name>);
 
         #[pymethods]
         impl $name {
@@ -121,9 +124,7 @@ macro_rules! accumulator {
             /// Adds the samples of an independent replica, which has the same settings. The results
             /// then compare the chains. A copy of the same chain counts once, with a warning.
             fn merge(&self, py: Python<'_>, other: &Self) -> PyResult<()> {
-                super::merge(py, [&self.0.sums, &other.0.sums], |own, other| {
-                    own.merge(other).map(|()| own.copy_warning())
-                })
+                super::merge(py, [&self.0.sums, &other.0.sums], analysis::Accumulator::pool)
             }
 
             fn __reduce__<'py>(&self, py: Python<'py>) -> crate::pickle::Reduced<'py, (System, Vec<u8>)> {

@@ -26,11 +26,6 @@ accumulator! {
             Ok(Self(Measuring::new(system, builder.build().map_err(error)?)))
         }
 
-        /// Adds one configuration: a Simulation's, or positions in Å.
-        fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
-            self.0.sample(source, |own, now| own.sample_from(now), |own, at| own.sample(at, 0))
-        }
-
         /// The number of configurations sampled.
         #[getter]
         fn samples(&self, py: Python<'_>) -> PyResult<u64> {

@@ -22,11 +22,6 @@ accumulator! {
             Ok(Self(Measuring::new(system, sums)))
         }
 
-        /// Adds one configuration: a Simulation's, or positions in Å.
-        fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
-            self.0.sample(source, |own, now| own.sample(now.positions()), |own, at| own.sample(at))
-        }
-
         /// The number density of a species, in Å⁻³. Divide by MOLAR for mol/L.
         fn density<'py>(&self, species: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
             let index = self.0.system.index(species)?;
@@ -83,11 +78,6 @@ accumulator! {
             Ok(Self(Measuring::new(system, sums)))
         }
 
-        /// Adds one configuration: a Simulation's, or positions in Å.
-        fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
-            self.0.sample(source, |own, now| own.sample_from(now), |own, at| own.sample(at, 0))
-        }
-
         /// P/RT in mol/L, from the force across the middle of the slit.
         fn pressure<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
             let found = self.0.read(py, |own| own.summary())?;
@@ -120,11 +110,6 @@ accumulator! {
         fn new(system: System) -> Self {
             let sums = analysis::Mobility::new(&system.whole);
             Self(Measuring::new(system, sums))
-        }
-
-        /// Takes in one configuration: a Simulation's, or positions in Å.
-        fn sample(&self, source: &Bound<'_, PyAny>) -> PyResult<()> {
-            self.0.sample(source, |own, now| own.sample(now.positions()), |own, at| own.sample(at))
         }
 
         /// How often an ion of each species has gone half its spacing. Too few give a warning.
