@@ -15,9 +15,6 @@ use crate::potential::Potential;
 use crate::{arrays, keys};
 
 const OWN: [&str; 4] = ["species", "fixed", "allow_net_charge", "external_potential"];
-const SOLVENT: [&str; 3] = ["bjerrum_length", "temperature", "permittivity"];
-const SIZES: [&str; 4] = ["radius", "size", "debye_length", "molarity"];
-const WALLS: [&str; 2] = ["shape", "surface_charge"];
 
 /// An electrolyte in the primitive model. It is checked when it is made, and never changes.
 ///
@@ -99,7 +96,8 @@ impl System {
     ) -> PyResult<Self> {
         let mut potential = earlier.and_then(|earlier| earlier.potential.clone());
         let (mut flat, mut changes) = (earlier.map(Self::keywords).unwrap_or_default(), Map::new());
-        let known = [&OWN[..], &SOLVENT, &SIZES, &WALLS].concat();
+        let [solvent, sizes, walls] = Description::key_names();
+        let known = [&OWN[..], &solvent, &sizes, &walls].concat();
         for (key, value) in given.into_iter().flatten() {
             let key = key.to_string();
             if key == "external_potential" {
@@ -113,7 +111,7 @@ impl System {
             }
         }
         // Each of these groups has several ways to say one thing, and a new way replaces the old.
-        for group in [&SOLVENT[..], &SIZES] {
+        for group in [&solvent, &sizes] {
             if group.iter().any(|&key| changes.get(key).is_some_and(|value| !value.is_null())) {
                 flat.retain(|key, _| !group.contains(&key.as_str()));
             }
@@ -126,7 +124,7 @@ impl System {
         for (key, value) in flat {
             match key.as_str() {
                 own if OWN.contains(&own) => keys[own] = value,
-                own if SOLVENT.contains(&own) => keys["solvent"][own] = value,
+                own if solvent.contains(&own) => keys["solvent"][own] = value,
                 own => keys["container"][own] = value,
             }
         }

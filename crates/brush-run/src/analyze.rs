@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
+use crate::input::setup::{self, Needed};
 use crate::merge::Merge;
 use crate::record::{Log, Record, SavedRun};
 use crate::settings::Settings;
 use crate::window::Window;
-use crate::{Front, Results, compare, launcher, lock, memory, output};
+use crate::{Front, Results, launcher, lock, memory, output};
 
 /// The results of all runs in `dirs` and in their replicas' folders, with all their chains, as of their last checkpoints.
 ///
@@ -107,9 +108,8 @@ fn check_alike(
     (other, path): (&Record, &Path),
 ) -> Result<()> {
     let first = merge.measurements.as_ref().map(|all| (&merge.replicas[0].0, all));
-    if let Some(what) =
-        first.and_then(|first| compare::sampling(first, (&other.settings, &other.measurements)))
-    {
+    let own = (&other.settings, &other.measurements);
+    if let Some(what) = first.and_then(|first| setup::difference(Needed::ToPool, first, own)) {
         let message = format!("{} were sampled with different {what}", both(&paths[0], path));
         return Err(Failure::new(message).help("analyze them one at a time"));
     }

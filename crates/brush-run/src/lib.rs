@@ -22,7 +22,6 @@
 mod adopt;
 mod analyze;
 mod chains;
-mod compare;
 mod crew;
 mod failure;
 mod folder;

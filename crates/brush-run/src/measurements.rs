@@ -82,10 +82,3 @@ measurements! { |system|
     insertions: Insertions, Every::Sample, None;
     structure: StructureFactors, Every::Sample, None;
 }
-
-impl Measurements {
-    /// In Å⁻¹, and 0 if no structure factor is taken.
-    pub fn k_max(&self) -> f64 {
-        self.structure.as_ref().map_or(0.0, StructureFactors::k_max)
-    }
-}

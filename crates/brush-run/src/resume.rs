@@ -7,8 +7,9 @@ use brush_host::Simulation;
 use crate::chains::Chains;
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
+use crate::input::setup::{self, Needed};
 use crate::record::SavedRun;
-use crate::{Front, MAX_SWEEPS, Options, Placement, Results, adopt, compare, memory};
+use crate::{Front, MAX_SWEEPS, Options, Placement, Results, adopt, memory};
 
 /// Goes on with the run in `dir`, to a new total of `sweeps` for each chain if that is given. With
 /// `previous`, a damaged checkpoint gives way to the one before it.
@@ -79,14 +80,11 @@ pub fn with_other_chains(first: SavedRun, folder: &Folder) -> Result<Vec<SavedRu
             return Err(Failure::missing(message).help(cure));
         }
         let (chain, first) = (folder::load(&path)?, &chains[0]);
-        let [own, other] = [&first.record, &chain.record];
+        let [own, other] =
+            [&first.record, &chain.record].map(|of| (&of.settings, &of.measurements));
         let difference = (first.system.difference(&chain.system))
-            .or(compare::sampling(
-                (&own.settings, &own.measurements),
-                (&other.settings, &other.measurements),
-            ))
-            .or(compare::courses(&own.settings, &other.settings))
-            .or((other.log.replica != replica + index).then_some("the replica index"));
+            .or(setup::difference(Needed::ToContinue, own, other))
+            .or((chain.record.log.replica != replica + index).then_some("the replica index"));
         if let Some(what) = difference {
             let message = format!(
                 "{} does not belong to the run in {name}: it differs in {what}",

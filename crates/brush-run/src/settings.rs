@@ -11,7 +11,7 @@ pub const MAX_CHAINS: u64 = 1024;
 /// Every energy sample stays in memory, and is written with each checkpoint.
 const MAX_ENERGY_SAMPLES: u64 = 10_000_000;
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Settings {
     pub seed: u64,
     pub allow_net_charge: bool,
@@ -42,6 +42,10 @@ impl Settings {
     /// The replica index of one of the chains of a process, which is itself the replica `process`.
     pub fn replica_of(&self, process: u64, chain: u64) -> u64 {
         process.wrapping_mul(self.chains).wrapping_add(chain)
+    }
+
+    pub fn start_checksum(&self) -> Option<u32> {
+        self.start.as_ref().map(|(_, checksum)| *checksum)
     }
 
     pub fn check_length(&self) -> Result<(), String> {

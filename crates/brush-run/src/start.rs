@@ -5,9 +5,10 @@ use std::path::Path;
 use crate::chains::Chains;
 use crate::failure::{Failure, Result};
 use crate::folder::{self, Folder};
+use crate::input::setup::{self, Needed};
 use crate::record::Record;
 use crate::resume::{go_on, with_other_chains};
-use crate::{Front, Input, Options, Results, compare, memory, output};
+use crate::{Front, Input, Options, Results, memory, output};
 
 /// Runs an input to its end, or until the `front` stops it. Its chains run side by side, and their
 /// results are merged.
@@ -66,9 +67,9 @@ fn repeat(
     if had_other_defaults {
         input.measurements.pairs = measurements.pairs.clone();
     }
+    let asked = (&input.settings, &input.measurements);
     let difference = (saved.system.difference(&input.system))
-        .or(compare::sampling((settings, measurements), (&input.settings, &input.measurements)))
-        .or(compare::courses(settings, &input.settings))
+        .or(setup::difference(Needed::ToContinue, (settings, measurements), asked))
         .or((log.replica != settings.replica_of(placement.replica.unwrap_or(0), 0))
             .then_some("the replica index"));
     if let Some(what) = difference {

@@ -2,6 +2,7 @@
 
 use brush_host::{Container, Shape, SystemBuilder};
 
+use super::schema::SIZES;
 use super::table::{Table, Value};
 use crate::failure::Result;
 
@@ -14,7 +15,7 @@ pub enum Given {
 
 /// The value that sets the container's size.
 pub fn size<'t, 'a>(table: &'t Table<'a>) -> Result<&'t Value<'a>> {
-    table.one_of(&["radius", "size", "debye_length", "molarity"], "600.0")
+    table.one_of(&SIZES, "600.0")
 }
 
 impl Given {

@@ -3,6 +3,7 @@
 use brush_host::{Container, MOLAR, Species, System};
 
 use super::rounding::{Wanted, cancels, neutral_counts};
+use super::schema::AMOUNTS;
 use super::table::{Table, Value};
 use crate::failure::Result;
 
@@ -15,7 +16,7 @@ const NOTABLE_CHANGE: f64 = 0.001;
 /// The one of `count`, `molarity` and `neutralize = true` that a species gives.
 pub fn amount<'t, 'a>(species: &'t Table<'a>) -> Result<&'t Value<'a>> {
     let neutralize = species.optional("neutralize", Value::flag)? == Some(true);
-    let keys = &["count", "molarity", "neutralize"][..2 + usize::from(neutralize)];
+    let keys = &AMOUNTS[..2 + usize::from(neutralize)];
     if keys.iter().any(|key| species.get(key).is_some()) {
         return species.one_of(keys, "");
     }

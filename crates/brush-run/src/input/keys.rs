@@ -8,7 +8,7 @@ use brush_host::System;
 use serde_json::{Map, Value};
 
 use super::table::{Source, Table};
-use super::{resolved, system};
+use super::{resolved, schema, system};
 use crate::failure::{Failure, Result};
 
 /// What the keys `solvent`, `species`, `fixed`, `container` and `allow_net_charge` say.
@@ -36,6 +36,13 @@ impl Description {
         let sections = system::Sections::find(&root)?;
         let (system, warnings) = sections.build(system::allows_net_charge(&root)?)?;
         Ok(Self { system, aliases: sections.aliases()?, warnings })
+    }
+
+    /// The names of the keys of `solvent`, of those that size the `container`, and of its others.
+    pub fn key_names() -> [Vec<&'static str>; 3] {
+        let (sizes, others) =
+            schema::CONTAINER.keys().into_iter().partition(|key| schema::SIZES.contains(key));
+        [schema::SOLVENT.keys(), sizes, others]
     }
 
     /// The keys that give this system, apart from any external potential.

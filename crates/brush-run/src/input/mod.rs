@@ -8,6 +8,7 @@ pub mod resolved;
 mod rounding;
 mod scan;
 mod schema;
+pub mod setup;
 mod start;
 mod syntax;
 mod system;
@@ -16,16 +17,14 @@ mod text;
 
 use std::path::Path;
 
-use brush_host::analysis::{
-    AnalysisError, DensityProfile, Insertions, Origin, PairHistogram, StructureFactors,
-};
+use brush_host::analysis::Insertions;
 use brush_host::memory::Need;
 use brush_host::{Error, Point3, Simulation, SimulationBuilder, System};
 
 use crate::failure::{Failure, Result};
 use crate::measurements::Measurements;
 use crate::record::{Log, Record};
-use crate::settings::{MAX_CHAINS, MAX_SWEEPS, Settings};
+use crate::settings::Settings;
 use crate::window::{Curves, Window};
 pub use keys::Description;
 pub use scan::{Point, Scan};
@@ -33,8 +32,6 @@ use table::{Source, Table, Value};
 
 /// The largest input file, in MiB.
 const MAX_SIZE: u64 = 16;
-
-const MAX_INSERTIONS: u64 = 1 << 27;
 
 /// An input file: read, checked and resolved.
 pub struct Input {
@@ -119,31 +116,12 @@ impl Input {
         // A start file is read long before the whole run's memory is checked.
         Need::of(&system).check().map_err(Error::Memory)?;
         let aliases = sections.aliases()?;
-        let mut measurements = measurements(&analysis, &system)?;
+        let mut measurements = setup::measurements(&analysis, &system)?;
         let sweeps = run.require("sweeps", "2000")?;
-        let count = |table: &Table, key, least, default| -> Result<u64> {
-            Ok(table.optional(key, |value| value.whole(least..=MAX_SWEEPS))?.unwrap_or(default))
-        };
-        let mut settings = Settings {
-            seed: root.optional("seed", |value| value.whole(0..=u64::MAX))?.unwrap_or(0),
-            allow_net_charge,
-            warmup: count(&run, "warmup", 0, 100)?,
-            sweeps: sweeps.whole(0..=MAX_SWEEPS)?,
-            steps: run.optional("step", |value| steps(value, &system))?,
-            association: run.optional("association", Value::flag)?.unwrap_or(false),
-            jumps: run.optional("jumps", Value::flag)?.unwrap_or(false),
-            chains: run.optional("chains", |value| value.whole(1..=MAX_CHAINS))?.unwrap_or(1),
-            temperature: sections.temperature()?,
-            start: None,
-            sample_every: count(&analysis, "sample_every", 0, 1)?,
-            energy_every: count(&analysis, "energy_every", 1, 1)?,
-            trajectory_every: count(&output, "trajectory_every", 0, 0)?,
-            insertions: analysis
-                .optional("insertions", |value| value.whole(0..=MAX_INSERTIONS))?
-                .unwrap_or(0) as u32,
-            windows: read_windows(&windows, &system)?,
-            warnings,
-        };
+        let settings = setup::settings(&[&root, &run, &analysis, &output], &system)?;
+        let (temperature, windows) = (sections.temperature()?, read_windows(&windows, &system)?);
+        let mut settings =
+            Settings { allow_net_charge, temperature, windows, warnings, ..settings };
         settings.check_length().map_err(|message| {
             let longer = run.get("warmup").filter(|_| settings.warmup > settings.sweeps);
             let help = "run fewer sweeps, or raise `energy_every` in [analysis]";
@@ -230,62 +208,6 @@ impl Input {
             _ => error.into(),
         }
     }
-}
-
-fn steps(value: &Value, system: &System) -> Result<Vec<f64>> {
-    let species = system.species().len();
-    match value.items() {
-        None => Ok(vec![value.positive()?; species]),
-        Some(items) if items.len() == species => items.iter().map(Value::positive).collect(),
-        Some(_) => Err(value.expected(format!("one number, or one for each of {species} species"))),
-    }
-}
-
-fn measurements(table: &Table, system: &System) -> Result<Measurements> {
-    let mut pairs = PairHistogram::builder(system);
-    if let Some(margin) = table.optional("margin", Value::non_negative)? {
-        pairs = pairs.margin(margin);
-    }
-    if let Some(r_max) = table.optional("r_max", Value::positive)? {
-        pairs = pairs.r_max(r_max);
-    }
-    if let Some(bin_width) = table.optional("bin_width", Value::positive)? {
-        pairs = pairs.bin_width(bin_width);
-    }
-    let locate = |error: AnalysisError| {
-        let given = |key| table.get(key);
-        // A default that is out of range has followed one of these.
-        match (error.setting().and_then(given), given("r_max").or(given("margin"))) {
-            (Some(value), _) => value.fail(error),
-            (None, Some(value)) => value.refused(error),
-            (None, None) => table.fail(error),
-        }
-    };
-    let width = table.optional("profile_bin_width", Value::positive)?;
-    let profile = |origin| {
-        DensityProfile::new(system, origin, width).map_err(|error| {
-            match (error, table.get("profile_bin_width")) {
-                // To the library, this is the profile's own `bin_width`.
-                (AnalysisError::Setting { value: width, cure, .. }, Some(value)) => {
-                    value.fail(format!("{} = {width:?} Å is out of range: {cure}", value.key))
-                }
-                (error, _) => table.fail(error),
-            }
-        })
-    };
-    let pairs = pairs.build().map_err(locate)?;
-    let second = if system.container().has_images() { Origin::Z } else { Origin::Wall };
-    let structure = match table.optional("k_max", Value::non_negative)? {
-        None => StructureFactors::new(system, None).ok(),
-        Some(0.0) => None,
-        k_max => table.optional("k_max", |value| {
-            StructureFactors::new(system, k_max).map_err(|why| value.fail(why))
-        })?,
-    };
-    Ok(Measurements {
-        structure,
-        ..Measurements::new(system, pairs, [profile(Origin::Centre)?, profile(second)?])
-    })
 }
 
 fn read_windows(tables: &[Table], system: &System) -> Result<Vec<Window>> {

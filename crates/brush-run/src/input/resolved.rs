@@ -1,8 +1,10 @@
 //! The way back: from a system and its settings to the keys of an input.
 
 use brush_host::System;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
+use super::schema::{ANALYSIS, OUTPUT, ROOT, RUN, Section, WINDOW};
+use super::setup::KEYS;
 use crate::measurements::Measurements;
 use crate::settings::Settings;
 use crate::window::{Curves, Window};
@@ -33,7 +35,6 @@ pub fn system(system: &System, allow_net_charge: bool) -> Value {
 /// The input under its own keys, with defaults and derived sizes filled in.
 pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -> Value {
     let name = |species: usize| system.species()[species].name();
-    let described = self::system(system, settings.allow_net_charge);
     let window = |window: &Window| {
         let (around, with) = match window.curves {
             Curves::All => (None, None),
@@ -42,36 +43,18 @@ pub fn keys(system: &System, settings: &Settings, measurements: &Measurements) -
         };
         json!({ "around": around, "with": with, "range": window.range })
     };
-    let mut keys = json!({
-        "seed": settings.seed,
-        "allow_net_charge": described["allow_net_charge"],
-        "solvent": described["solvent"],
-        "species": described["species"],
-        "fixed": described["fixed"],
-        "container": described["container"],
-        "run": {
-            "warmup": settings.warmup,
-            "sweeps": settings.sweeps,
-            "step": settings.steps,
-            "association": settings.association,
-            "jumps": settings.jumps,
-            "chains": settings.chains,
-            "start": settings.start.as_ref().map(|(file, _)| file),
-        },
-        "analysis": {
-            "margin": measurements.pairs.margin(),
-            "r_max": measurements.pairs.r_max(),
-            "bin_width": measurements.pairs.bin_width(),
-            "profile_bin_width": measurements.profiles[1].bin_width(),
-            "sample_every": settings.sample_every,
-            "energy_every": settings.energy_every,
-        },
-        "window": Vec::from_iter(settings.windows.iter().map(window)),
-        "output": { "trajectory_every": settings.trajectory_every },
-    });
-    if system.container().periodic_axes() == [true; 3] {
-        keys["analysis"]["insertions"] = json!(settings.insertions);
-        keys["analysis"]["k_max"] = json!(measurements.k_max());
-    }
-    keys
+    let is_cell = system.container().periodic_axes() == [true; 3];
+    let table = |section: &Section| -> Map<_, _> {
+        let own =
+            KEYS.iter().filter(|key| key.section == section && (is_cell || !key.is_for_cells));
+        own.map(|key| (key.name.into(), (key.value)((settings, measurements)))).collect()
+    };
+    let mut keys = table(&ROOT);
+    keys.extend(
+        self::system(system, settings.allow_net_charge).as_object().cloned().into_iter().flatten(),
+    );
+    keys.extend([RUN, ANALYSIS].map(|section| (section.name().into(), table(&section).into())));
+    keys.insert(WINDOW.name().into(), settings.windows.iter().map(window).collect());
+    keys.insert(OUTPUT.name().into(), table(&OUTPUT).into());
+    keys.into()
 }

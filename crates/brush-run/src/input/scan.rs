@@ -26,7 +26,7 @@ pub struct Point {
 pub(super) fn values<'a>(root: &Table<'a>) -> Result<Vec<(Value<'a>, Option<Value<'a>>)>> {
     root.require_section(&schema::SCAN)?;
     let scan = root.section(&schema::SCAN)?;
-    let concentrations = scan.one_of(&["molarity", "debye_length"], "[0.01, 0.1, 1.0]")?;
+    let concentrations = scan.one_of(&schema::CONCENTRATIONS, "[0.01, 0.1, 1.0]")?;
     let diameters = scan.optional("diameter", |value| list(value, Value::non_negative))?;
     let diameters = diameters.map_or(vec![None], |all| all.into_iter().map(Some).collect());
     let each = list(concentrations, Value::positive)?;

@@ -174,7 +174,7 @@ fn valence(table: &Table) -> Result<f64> {
 }
 
 fn extent<'t, 'a>(table: &'t Table<'a>) -> Result<&'t Value<'a>> {
-    table.one_of(&["radius", "diameter"], "2.125")
+    table.one_of(&schema::EXTENTS, "2.125")
 }
 
 fn radius(table: &Table) -> Result<f64> {

@@ -75,7 +75,7 @@ fn fold(name: &str) -> String {
 /// A table whose keys are all known, each given once.
 pub struct Table<'a> {
     source: &'a Source,
-    section: &'static schema::Section,
+    pub section: &'static schema::Section,
     offset: usize,
     values: Vec<Value<'a>>,
 }
@@ -96,7 +96,7 @@ impl<'a> Table<'a> {
         let mut this = Self { source, section, offset, values: Vec::new() };
         for (written, value) in entries {
             let (offset, folded) = (written.span().start, fold(written.get_ref()));
-            let Some(key) = section.keys.iter().find(|key| **key == folded) else {
+            let Some(key) = section.keys().into_iter().find(|key| *key == folded) else {
                 let message = format!("unknown key `{}` {}", written.get_ref(), section.place());
                 return Err(source.fail(offset, message).help(section.suggest(&folded)));
             };
@@ -121,7 +121,7 @@ impl<'a> Table<'a> {
     }
 
     pub fn get(&self, key: &str) -> Option<&Value<'a>> {
-        assert!(self.section.keys.contains(&key));
+        assert!(self.section.keys().contains(&key));
         self.values.iter().find(|value| value.key == key)
     }
 
@@ -156,7 +156,7 @@ impl<'a> Table<'a> {
             let path = self.source.path.display();
             Failure::new(format!("{path}: there is no {} section", section.header)).help(format!(
                 "add one, with keys among {}; `brush-mc init` writes an example",
-                section.keys.join(", ")
+                section.keys().join(", ")
             ))
         };
         self.get(section.name()).map(drop).ok_or_else(missing)
@@ -182,7 +182,7 @@ impl<'a> Table<'a> {
             DeValue::Table(table) => Self::new(self.source, section, item.span.start, table),
             _ if self.source.places.is_some() => Err(item
                 .expected("a table")
-                .help(format!("its keys are {}", section.keys.join(", ")))),
+                .help(format!("its keys are {}", section.keys().join(", ")))),
             _ => Err(item.expected("a section").help(format!(
                 "write {} on a line of its own, and its keys below it",
                 section.header
