@@ -67,6 +67,32 @@ fn the_replicas_of_a_node_are_counted_together() {
     said(rank.env("BRUSH_IGNORE_MEMORY", "1").output().unwrap(), 0);
 }
 
+/// One ion among 16,384 is a third as wide as the cell, the ions of a deep slit end on its walls, and
+/// thousands of ions are fixed.
+#[test]
+#[ignore = "slow, so .ci/run runs it"]
+fn awkward_lattice_sums_fit_in_their_stated_need() {
+    let sandbox = Sandbox::new("memory-awkward");
+    let fixed = (0..4000).map(|n| {
+        let at = [n % 16, n / 16 % 16, n / 256].map(|step| 12.5 * f64::from(step) + 0.1);
+        format!("{{ position = {at:?}, valence = {}, radius = 1 }}", 1 - n % 2 * 2)
+    });
+    let among_fixed = format!(
+        "solvent.bjerrum_length = 7\ncontainer = {{ shape = 'periodic', size = 200 }}\n\
+         species = [{{ name = 'A', valence = 1, radius = 2, count = 500 }},\
+         {{ name = 'B', valence = -1, radius = 2, count = 500 }}]\n\
+         fixed = [{}]\nrun = {{ warmup = 0, sweeps = 2 }}",
+        Vec::from_iter(fixed).join(",")
+    );
+    let fault = |name: &str| std::fs::read_to_string(data(&format!("faults/{name}.toml"))).unwrap();
+    for input in [fault("22-large-mobile-ion"), fault("23-deep-slit"), among_fixed] {
+        sandbox.write("job.toml", &input);
+        let enough =
+            follow_the_advice(&sandbox, 'd', 10, "run job.toml --out out --force --threads 1");
+        assert!(enough < 40, "{enough} MB for {input:.200}");
+    }
+}
+
 /// Each job is dominated by another part of the estimate.
 #[test]
 #[ignore = "slow, so .ci/run runs it"]

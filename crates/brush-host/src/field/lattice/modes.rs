@@ -41,6 +41,8 @@ pub(super) struct Band {
 #[derive(Clone)]
 pub(super) struct Modes {
     is_slit: bool,
+    /// The third edge of the lattice's cell, in Å.
+    pub depth: f64,
     /// The room between the copies of a stacked slit, in Å.
     clearance: Option<f64>,
     /// In Å. Unless it is stacked, a slit's along z is twice the distance out to which the sum is right.
@@ -83,7 +85,7 @@ impl Modes {
             Band { rows: std::array::from_fn(row), len, blocks: start..end }
         };
         let bands = rows.chunks(SIDE).map(band).collect();
-        Self { is_slit, clearance, periods, limit, factors, rows, bands }
+        Self { is_slit, depth: lattice.size[2], clearance, periods, limit, factors, rows, bands }
     }
 
     pub fn blocks(&self) -> usize {

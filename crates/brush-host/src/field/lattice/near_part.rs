@@ -11,8 +11,8 @@ use crate::system::Charge;
 /// A guest's distance is taken in f64 if it is under this many times the error of a rounded one.
 const CLOSE: f64 = 64.0;
 
-/// The coefficients of a polynomial for f32. It is then off by about as much as its rounding.
-const NARROW: usize = 12;
+/// The coefficients of a polynomial for f32. It is then off by far less than the waves leave out.
+const NARROW: usize = 10;
 
 /// `1/r` less a polynomial, out to a reach.
 pub(super) struct NearPart {
@@ -100,7 +100,7 @@ impl NearPart {
         let (coefficients, mut narrow) =
             (V::Real::pick(&self.narrow, &self.wide), [0.0.into(); NARROW]);
         if !V::Real::IS_F64 {
-            narrow.copy_from_slice(coefficients);
+            narrow.copy_from_slice(&coefficients[..NARROW]);
         }
         let limit = self.reach * self.reach;
         let (slopes, scale) = (&self.slopes[..], V::constant(2.0 / limit));

@@ -11,9 +11,9 @@
 
 use std::sync::Arc;
 
+use super::factors::tabulate;
 use super::modes::{Block, Line, Modes, SIDE};
 use super::plan::Plan;
-use super::waves::tabulate;
 use crate::engine::Engine;
 use crate::field::{Passage, Trial};
 use crate::geometry::widen;

@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 use bytemuck::cast_slice;
 
 use super::Lattice;
+use super::entering::density;
 use super::modes::{Block, Modes, SIDE, cells_touched};
-use super::waves::density;
 use crate::engine::Engine;
 use crate::geometry::widen;
 use crate::simd::{Simd, SimdLoop, Vector};

@@ -8,11 +8,12 @@ use super::Lattice;
 use super::brush::{Lists, Parts, Row, Search};
 use super::crowding::ByCrowding;
 use super::demand::Demand;
+use super::entering::{Add, Entering, RUN, density};
 use super::grid::Grid;
 use super::modes::{Block, SIDE};
 use super::near::{Near, Scratch};
 use super::plan::{Plan, Stage};
-use super::waves::{Add, Entering, RUN, Read, Squares, Table, Weigh, density, shares};
+use super::waves::{Read, Squares, Table, Weigh};
 use crate::engine::Engine;
 use crate::field::store::{Store, Tag};
 use crate::field::{Passage, Query, Reading};
@@ -226,12 +227,15 @@ impl LatticeSum {
         queries: &[Query],
     ) -> Vec<Option<Reading>> {
         passages.iter().for_each(|&passage| self.pass(passage));
-        let entering: Entering =
-            passages.iter().map(|each| (widen(each.position), each.gain())).unzip();
-        self.count(entering.1.iter().map(|gain| gain.abs()).sum(), passages.len().div_ceil(RUN));
+        let entering = passages.iter().map(|each| (widen(each.position), each.gain()));
+        let entering = Entering::new(&self.plan.modes, entering);
+        self.count(
+            passages.iter().map(|each| each.valence.abs()).sum(),
+            passages.len().div_ceil(RUN),
+        );
         self.amplitudes = Default::default();
         let mut waves = std::mem::take(&mut self.waves);
-        let adding = shares(&self.plan.modes, &mut waves, &entering, engine.threads().div_ceil(2));
+        let adding = entering.tasks(&self.plan.modes, &mut waves, engine.threads().div_ceil(2));
         let readings = self.brush_near(engine, adding, queries);
         self.waves = waves;
         readings
@@ -395,7 +399,7 @@ impl LatticeSum {
     #[inline]
     pub(super) fn smooth_bound(&self, stage: usize, more: f64) -> f64 {
         let (modes, stage) = (&self.plan.modes, &self.plan.stages[stage]);
-        // The factors' recurrences, the weights, and the additions of charges and of waves.
+        // The factors' recurrences and any slabs, the weights, and the additions of charges and of waves.
         let roundings =
             100 * modes.factors[2].end + 1000 + RUN + self.additions + 2 * modes.blocks();
         let rounding = roundings as f64 * f64::EPSILON * stage.scale * (self.passed + more);

@@ -8,11 +8,12 @@ use std::sync::{Arc, OnceLock};
 use super::crowding::ByCrowding;
 use super::demand::{Demand, Way};
 use super::energy::{Totals, near_totals, stretch};
+use super::entering::density;
 use super::modes::Block;
 use super::plan::Plan;
 use super::spectrum::{Products, Spectrum, densities};
 use super::sum::LatticeSum;
-use super::waves::{Combine, density};
+use super::waves::Combine;
 use super::window::Window;
 use super::{Lattice, read_anywhere};
 use crate::engine::Engine;
@@ -203,7 +204,7 @@ impl Survey<'_> {
             };
             if lattice.is_slit {
                 // Adding to the waves is cheaper than a plan supposes. The slope adds most charges twice.
-                let passes = if has_slope { 1.25 } else { 0.7 } * demand.passes;
+                let passes = if has_slope { 0.9 } else { 0.5 } * demand.passes;
                 let choice = Demand { passes, ..demand }.cheapest(lattice);
                 return (Plan::from_choice(choice), choice.reach);
             }

@@ -70,8 +70,8 @@ impl Tiers {
         let in_turn = Demand { passes: 2.5, way: Way::InTurn, ..common };
         // A larger batch wakes the threads less often, but its moves are followed by one.
         let size = (4.0 * count.sqrt()).max(32.0).min(count);
-        // A trial is read twice, enters once, and moves about every second time.
-        let all = Demand { passes: 4.0, way: Way::Brushed(2.0 * size), ..common };
+        // A trial is read twice, enters once, and moves about every second time, all in whole matrices.
+        let all = Demand { passes: 3.4, way: Way::Brushed(2.0 * size), ..common };
         let moves = Demand { count: 0.5 * size, magnitude: magnitude * size / count, ..in_turn };
 
         let lattice =

@@ -81,8 +81,8 @@ impl Window {
     }
 
     /// `smooth(r)` within the reach, as a polynomial in `x = 1 − 2t²` from the constant up, and how
-    /// far that is off, all in Å⁻¹. It is the shortest in whole blocks that has at least `shortest`
-    /// coefficients, and is off by at most `allowed`.
+    /// far that is off, all in Å⁻¹. It is the shortest that has at least `shortest` coefficients,
+    /// and is off by at most `allowed`. Zeros fill its last block.
     pub fn polynomial(&self, shortest: usize, allowed: f64) -> (Vec<f64>, f64) {
         // With v = 1 − t², the mean of vⁿ from 0 to t is Iₙ = (vⁿ + 2n Iₙ₋₁) / (2n + 1). That gives
         // the coefficient of each power of v, and Horner's rule puts (1 + x) / 2 in its place.
@@ -99,12 +99,15 @@ impl Window {
 
         let (mut best, mut error) = (None, 0.0);
         while error <= allowed && in_x.len() >= shortest {
-            if in_x.len().is_multiple_of(CHAINS) {
+            if in_x.len().is_multiple_of(CHAINS) || in_x.len() == shortest {
                 best = Some((in_x.clone(), error));
             }
             error += economize(&mut in_x);
         }
-        best.expect("the last terms of the series are far below any error allowed")
+        let (mut best, error) =
+            best.expect("the last terms of the series are far below any error allowed");
+        best.resize(best.len().next_multiple_of(CHAINS), 0.0);
+        (best, error)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::{Bounded, Summation};
 
 /// A sweep of trials that the reference has worked through, accepting two in three.
 pub struct Script {
-    trials: Vec<[f32; 3]>,
+    pub trials: Vec<[f32; 3]>,
     /// The exact ΔE of each trial; `None` on overlap.
     pub changes: Vec<Option<Bounded>>,
     accepted: Vec<bool>,
@@ -50,14 +50,28 @@ impl Script {
         summation: Summation,
         margin: impl Fn(usize, Bounded) -> f64,
     ) -> Vec<(Move, f64)> {
+        println!("{summation}, {}, {} threads", engine.instruction_set(), engine.threads());
+        self.play_on(
+            case,
+            &mut Cpu::new(summation, &case.system, &engine.into()).batched(case.batched),
+            margin,
+        )
+    }
+
+    /// The same on a back end that exists.
+    pub fn play_on(
+        &self,
+        case: &Case,
+        cpu: &mut Cpu,
+        margin: impl Fn(usize, Bounded) -> f64,
+    ) -> Vec<(Move, f64)> {
         let threshold = |ion: usize| {
             let side = if self.accepted[ion] { 1.0 } else { -1.0 };
             self.changes[ion].map_or(f64::MAX, |change| change.value + side * margin(ion, change))
         };
         let thresholds: Vec<_> = (0..self.trials.len()).map(threshold).collect();
         let mut moves = vec![Move::REJECTED; thresholds.len()];
-        let context = (case.name, summation, engine.instruction_set(), engine.threads());
-        let mut cpu = Cpu::new(summation, &case.system, &engine.into()).batched(case.batched);
+        let context = (case.name, case.batched);
         cpu.decide(&case.pass(&self.trials, &thresholds), &mut moves, &mut || ()).unwrap();
         let check = |(ion, outcome): (usize, Move)| {
             assert_eq!(outcome.accepted, self.accepted[ion], "ion {ion}: {outcome:?}, {context:?}");

@@ -6,19 +6,25 @@ mod tiers;
 
 use std::sync::Arc;
 
+use bytemuck::cast_slice;
+
 use super::Lattice;
 use super::demand::{Choice, Demand};
 use super::energy::near_totals;
+use super::entering::density;
 use super::grid::Grid;
 use super::modes::Modes;
 use super::plan::Plan;
 use super::sequence::Sequence;
+use super::slabs;
 use super::sum::LatticeSum;
 use super::waves::Table;
 use super::window::{CONVERGED, Window};
+use crate::Container;
 use crate::field::testing::{Case, assert_within, engines};
 use crate::field::{Effect, Query, Reading};
 use crate::geometry::widen;
+use crate::random::Key;
 use crate::system::Charge;
 use cases::hard_cases;
 
@@ -159,6 +165,41 @@ fn the_converged_sum_leaves_out_less_than_rounding() {
             let window = Window::new(CONVERGED, reach);
             let (tail, (_, scale)) = (modes.tail(&window), modes.weights(&window));
             assert!(tail < f64::EPSILON * scale, "{tail:e} of {scale:e}: {}", case.name);
+        }
+    }
+}
+
+/// So many charges go by way of slabs. A few at a time do not.
+#[test]
+fn slabs_give_the_waves_of_the_charges_themselves() {
+    let slit = Container::Slit { size: [9.0, 11.0, 30.0], surface_charge: [0.0; 2] };
+    for container in [Container::Periodic { size: [9.0, 11.0, 30.0] }, slit] {
+        let (modes, mut stream) =
+            (Modes::new(Lattice::of(container, 0.0), 5.0, 3.0), Key::default().start());
+        let charges = Vec::from_iter((0..6000).map(|index| {
+            let [x, y, z] = widen(stream.in_cube());
+            (
+                [9.0 * x, 11.0 * y, [30.0 * z, 15.0, 30.0 * z, -15.0, 3.0 * z][index % 5]],
+                2.0 * stream.uniform() - 1.0,
+            )
+        }));
+        let (mut positions, mut valences) = charges.iter().copied().unzip();
+        assert!(slabs::sort(&modes, &mut positions, &mut valences).len() > 20);
+        for (one, seven) in engines(1).zip(engines(7)) {
+            let of = |engine, charges: &[_]| {
+                cast_slice::<_, f64>(&density(engine, &modes, charges.iter().copied())).to_vec()
+            };
+            let (found, parts) =
+                (of(&one, &charges), Vec::from_iter(charges.chunks(200).map(|few| of(&one, few))));
+            for (place, _) in modes.waves() {
+                let expected: f64 = parts.iter().map(|part| part[place]).sum();
+                assert!(
+                    (found[place] - expected).abs() < 6000.0 * 32.0 * f64::EPSILON,
+                    "{}, not {expected}",
+                    found[place]
+                );
+            }
+            assert!(found == of(&seven, &charges), "threads changed a wave");
         }
     }
 }

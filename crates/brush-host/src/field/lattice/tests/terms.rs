@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::super::Lattice;
+use super::super::demand::{Choice, Demand};
 use super::super::grid::Grid;
 use super::super::modes::Modes;
 use super::super::near::Scratch;
@@ -11,10 +12,11 @@ use super::super::plan::{Plan, Stage};
 use super::super::sum::{LatticeSum, Layer};
 use super::super::waves::Table;
 use super::super::window::{CONVERGED, Window};
+use crate::engine::Engine;
 use crate::field::Query;
 use crate::field::store::{Store, Tag};
 use crate::field::testing::{assert_within, engines};
-use crate::geometry::POINT;
+use crate::geometry::{POINT, widen};
 use crate::random::Key;
 use crate::simd::{MAX_LANES, Simd, SimdLoop, Vector};
 use crate::system::Charge;
@@ -219,4 +221,31 @@ fn a_stacked_slit_is_within_what_its_copies_add() {
         }
     }
     assert!(worst > 0.4, "the copies should strain the bound: {worst}");
+}
+
+/// The converged sum reports no bound. Its terms are those of any other stage, which gives the
+/// width of a tie that docs/periodic.md states.
+#[test]
+fn a_tie_in_the_converged_sum_is_as_narrow_as_stated() {
+    for (count, edge, widest) in [(128, 303.5, 5e-10), (4096, 963.5, 5e-9)] {
+        let (lattice, mut stream) = (cell([edge; 3]), Key::default().start());
+        let ion = |index: usize| {
+            let position = widen(stream.in_cube().map(|x| edge as f32 * x));
+            Charge { position, valence: if index < count / 4 { 3.0 } else { -1.0 }, radius: 0.0 }
+        };
+        let charges = Vec::from_iter((0..count).map(ion));
+        let Choice { grid, reach, .. } = Demand::of(&charges, 2, 0.0).cheapest(lattice);
+        let windows = [(); 2].map(|()| (Window::new(CONVERGED, reach), false));
+        let (plan, engine) =
+            (Plan::with((grid, count as f64), CONVERGED / reach, &windows), Engine::portable());
+        let queries =
+            [[0.0; 3], [1.0, 2.0, 3.0].map(|x| 0.1 * edge * x)].map(|at| Query::new(at, POINT));
+        let readings =
+            LatticeSum::new(&engine, &plan, charges.into_iter()).read(&engine, 0, &queries);
+        let width = 7.117
+            * 3.0
+            * readings.iter().flatten().map(|reading| reading.potential.bound).sum::<f64>();
+        println!("{count} ions: {width:e} kT");
+        assert!((0.1 * widest..widest).contains(&width), "{width:e} kT for {count} ions");
+    }
 }

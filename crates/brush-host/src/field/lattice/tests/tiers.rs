@@ -1,11 +1,15 @@
 //! The decisions and bounds of every tier, against the reference.
 
+use std::sync::Arc;
+
 use super::cases::hard_cases;
+use crate::backend::Decide;
+use crate::backend::cpu::Cpu;
 use crate::field::lattice::{Kept, Plans, stretch};
 use crate::field::testing::{Case, Script, assert_within, engines};
-use crate::field::{Survey, Tier};
+use crate::field::{FixedField, Move, Pass, Survey, Tier};
 use crate::geometry::{squared_distance, widen};
-use crate::{Bounded, Summation};
+use crate::{Bounded, FixedIon, Point3, Summation, SystemBuilder};
 
 #[test]
 fn every_tier_decides_rightly_in_a_small_cell_and_a_small_slit() {
@@ -137,4 +141,65 @@ fn a_slit_resists_stretching_as_its_energy_says() {
         slits += 1;
     }
     assert!(slits >= 4, "only {slits} slits were tried");
+}
+
+/// A second pass on the sums that the first has left gives what new sums give.
+#[test]
+fn a_field_lives_through_the_passes_of_a_sweep() {
+    for (mut case, batched) in
+        hard_cases(100).into_iter().step_by(3).zip([false, true].into_iter().cycle())
+    {
+        let engine = engines(2).next().unwrap().into();
+        let mut kept = Cpu::new(Summation::Ewald, &case.system, &engine).batched(Some(batched));
+        for _ in 0..3 {
+            let (script, count) = (Script::new(&mut case), case.positions.len());
+            let moves = script.play_on(&case, &mut kept, |_, change| 2.0 * change.bound + 0.01);
+            for ion in (0..count).filter(|&ion| moves[ion].0.accepted) {
+                case.positions[ion] = script.trials[ion];
+            }
+        }
+    }
+}
+
+/// Each threshold lies between what the estimate of the fixed ions and their exact sum would decide.
+#[test]
+fn a_threshold_that_fixed_ions_leave_in_doubt_is_made_exact() {
+    let mut case = hard_cases(100).swap_remove(0);
+    let at = |index: usize| Point3::new(0.1 * index as f64, 29.0 - 1.7 * index as f64, 13.0);
+    let with = |builder: SystemBuilder, index| {
+        builder.fixed_ion(FixedIon::new(at(index), [1.0, -1.0][index % 2], 0.0))
+    };
+    let system = (0..30).fold(case.system.to_builder(), with).build().unwrap();
+    let (engine, mut decided) = (Arc::new(engines(1).next().unwrap()), [0; 2]);
+    let [plain, fixed] = [false, true].map(|is_rough| FixedField::new(&engine, &system, is_rough));
+    for ion in 0..case.positions.len() {
+        let (mut trials, mut thresholds) =
+            (case.positions.clone(), vec![f64::NEG_INFINITY; case.positions.len()]);
+        trials[ion] = case.free_site(ion);
+        let (ends, radius) = ([case.positions[ion], trials[ion]], case.ions.radius[ion]);
+        let exact = plain.potentials(&ends, radius);
+        let ([Some(old), Some(new)], [Some(rough_old), Some(rough_new)]) =
+            (&exact[..], &fixed.potentials(&ends, radius)[..])
+        else {
+            continue;
+        };
+        let missed = case.ions.bjerrum_length
+            * case.ions.valence[ion]
+            * ((new - rough_new) - (old - rough_old));
+        let change = case.change(&case.positions, ion, trials[ion]).unwrap();
+        assert!(missed.abs() <= 2.0 * fixed.bound());
+        if missed.abs() > 8.0 * change.bound {
+            thresholds[ion] = change.value + 0.5 * missed;
+            let (pass, mut moves) = (
+                Pass { rough: Some(&fixed), ..case.pass(&trials, &thresholds) },
+                vec![Move::REJECTED; trials.len()],
+            );
+            Cpu::new(Summation::Ewald, &system, &engine)
+                .decide(&pass, &mut moves, &mut || ())
+                .unwrap();
+            assert_eq!(moves[ion].accepted, missed < 0.0, "ion {ion}");
+            decided[usize::from(missed < 0.0)] += 1;
+        }
+    }
+    assert!(decided.iter().all(|&count| count > 10), "both ways should be tried: {decided:?}");
 }
