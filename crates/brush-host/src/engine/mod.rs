@@ -10,7 +10,9 @@ use std::thread;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::simd::{InstructionSet, Processor, SimdLoop};
-use crate::{Error, SimulationBuilder, span};
+use crate::{Error, span};
+
+pub(crate) const MAX_THREADS: usize = 4096;
 
 /// With fewer ions than this per thread, waking the thread costs more than it saves.
 const IONS_PER_THREAD: usize = 384;
@@ -63,9 +65,9 @@ impl Engine {
         let set = set.unwrap_or_else(InstructionSet::best);
         let processor = Processor::new(set).ok_or(Error::InstructionSet(set))?;
         let threads = match threads {
-            Some(threads @ 1..=SimulationBuilder::MAX_THREADS) => threads,
+            Some(threads @ 1..=MAX_THREADS) => threads,
             Some(threads) => return Err(Error::Threads { threads }),
-            None if pool.is_some() => SimulationBuilder::MAX_THREADS,
+            None if pool.is_some() => MAX_THREADS,
             None => thread::available_parallelism().map_or(1, NonZero::get),
         };
         let most = pool.map_or(threads, |pool| pool.current_num_threads());
@@ -83,7 +85,7 @@ impl Engine {
     /// For one measurement on so many ions, with zero `threads` for every core. If the system
     /// refuses the threads, the caller's does all the work.
     pub fn for_sample(threads: usize, ions: usize) -> Self {
-        let threads = (threads > 0).then_some(threads.min(SimulationBuilder::MAX_THREADS));
+        let threads = (threads > 0).then_some(threads.min(MAX_THREADS));
         let engine = (useful_threads(2, ions) > 1).then(|| Self::new(None, threads, ions).ok());
         engine.flatten().unwrap_or(Self { processor: Processor::best(), pool: None, threads: 1 })
     }

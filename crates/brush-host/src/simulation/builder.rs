@@ -33,7 +33,7 @@ pub struct SimulationBuilder {
 
 impl SimulationBuilder {
     /// The most threads that may be asked for.
-    pub const MAX_THREADS: usize = 4096;
+    pub const MAX_THREADS: usize = crate::engine::MAX_THREADS;
 
     pub(super) fn new(system: System) -> Self {
         Self {

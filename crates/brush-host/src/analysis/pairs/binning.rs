@@ -8,6 +8,8 @@
 //!     counts[centre's species][ion's species][floor(r / width)] += 1
 //! ```
 
+use bytemuck::{cast_slice, cast_slice_mut};
+
 use super::search::Ion;
 use super::shells::ContactBins;
 use crate::analysis::bins::Bins;
@@ -20,6 +22,7 @@ const ROOM: usize = 1024;
 /// A bin has this many ticks. Those of 4,096 bins are still whole numbers in f32.
 const TICKS: u32 = 1024;
 
+/// From here on, f32 has only whole numbers.
 const WHOLE: f32 = (1 << 23) as f32;
 
 /// Where each pair is counted.
@@ -207,14 +210,20 @@ impl SimdLoop for Binning<'_> {
                 (below + S::F32::constant(f64::from(WHOLE))).store(&mut ticks[at..]);
             }
             let own = centre.species as usize * counter.kinds * counter.stride;
-            for (tick, key) in ticks[..found].iter().zip(&*keys) {
-                let (tick, key) =
-                    (tick.to_bits().wrapping_sub(WHOLE.to_bits()), key.to_bits() as usize);
-                let is_plain = tick.wrapping_sub(first_tick) < plain_ticks;
-                if is_plain & (tick.wrapping_sub(guard) % TICKS < sure_ticks) {
-                    counts[own + key / ROOM + (tick / TICKS) as usize] += 1;
+            // Each tick gives way to the place of its count, in a loop that the compiler puts in vectors.
+            let (places, keys) = (cast_slice_mut::<_, u32>(ticks), cast_slice::<_, u32>(keys));
+            let whole = found.next_multiple_of(MAX_LANES);
+            for (place, key) in places[..whole].iter_mut().zip(keys) {
+                let tick = place.wrapping_sub(WHOLE.to_bits());
+                let is_sure = (tick.wrapping_sub(first_tick) < plain_ticks)
+                    & (tick.wrapping_sub(guard) % TICKS < sure_ticks);
+                *place = if is_sure { key / ROOM as u32 + tick / TICKS } else { u32::MAX };
+            }
+            for (index, &place) in places[..found].iter().enumerate() {
+                if let Some(count) = counts[own..].get_mut(place as usize) {
+                    *count += 1;
                 } else {
-                    let slot = key % ROOM;
+                    let slot = keys[index] as usize % ROOM;
                     let position = [0, 1, 2].map(|axis| axes[axis * species.len() + slot]);
                     counter.count(
                         (centre, shift),

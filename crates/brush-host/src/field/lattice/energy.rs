@@ -129,9 +129,9 @@ impl<const SLOPE: bool> SimdLoop for Earlier<'_, SLOPE> {
             for (cell, slots) in hosts {
                 for slot in slots.clone() {
                     let charge = own.cells[*cell].get(slot);
-                    for axis in 0..3 {
+                    for (axis, visits) in visits.iter_mut().enumerate() {
                         if !is_one_visit {
-                            grid.visits(axis, charge.position[axis], part.reach, &mut visits[axis]);
+                            grid.visits(axis, charge.position[axis], part.reach, visits);
                         }
                         host.position[axis] = constant(charge.position[axis]);
                     }

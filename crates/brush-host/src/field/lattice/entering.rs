@@ -35,7 +35,7 @@ pub(super) struct Entering {
 impl Entering {
     /// Each charge is a position and a valence.
     pub fn new(modes: &Modes, charges: impl Iterator<Item = ([f64; 3], f64)>) -> Self {
-        let (mut positions, mut valences) = charges.unzip();
+        let (mut positions, mut valences): (Vec<_>, Vec<_>) = charges.unzip();
         Self { slabs: slabs::sort(modes, &mut positions, &mut valences), positions, valences }
     }
 

@@ -22,6 +22,7 @@ mod modes;
 mod near;
 mod near_part;
 mod plan;
+mod read;
 mod ripple;
 mod sequence;
 mod slabs;

@@ -12,7 +12,7 @@ use super::ripple::Ripple;
 use super::sum::LatticeSum;
 use crate::Bounded;
 use crate::engine::Engine;
-use crate::field::{Effect, Query, Reading, Trial};
+use crate::field::{Effect, Query, Trial};
 use crate::geometry::{contact, widen};
 use crate::system::Charge;
 
@@ -101,14 +101,14 @@ impl Sequence {
             queries[1] = Query::new(queries[1].position, queries[1].radius);
         }
         let (own, mut total) = (&self.sum.plan.stages[stage], Effect::default());
-        for layer in self.sum.layers() {
+        for layer in &self.sum.layers {
             let (grid, part) = (&layer.grid, &own.part);
             let range = part.range(contact(trial[1].radius, layer.radius));
             let effect = if own.is_narrow && grid.is_one_visit(range) {
                 let (guests, list) = (&layer.cells[0], &mut self.scratch.narrow);
                 engine.run(Both { grid, part, guests, trial, queries: &queries, list })?
             } else {
-                let new: Reading = layer.near(engine, own, &queries[1], &mut self.scratch)?;
+                let new = layer.near(engine, own, &queries[1], &mut self.scratch)?;
                 Effect::of(trial, [layer.near(engine, own, &queries[0], &mut self.scratch)?, new])
             };
             total = total + effect;

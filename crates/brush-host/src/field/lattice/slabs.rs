@@ -75,11 +75,7 @@ impl Slab {
 }
 
 /// Sorts charges, which are positions in Å and valences, into slabs. There are none if that would not pay.
-pub(super) fn sort(
-    modes: &Modes,
-    positions: &mut Vec<[f64; 3]>,
-    valences: &mut Vec<f64>,
-) -> Vec<Slab> {
+pub(super) fn sort(modes: &Modes, positions: &mut [[f64; 3]], valences: &mut [f64]) -> Vec<Slab> {
     let longest = modes.bands[0].len;
     let count = (0.5 * modes.depth * modes.along_z(longest / 2) / PHASE).ceil().max(1.0) as usize;
     let half = 0.5 * modes.depth / count as f64;
@@ -96,7 +92,7 @@ pub(super) fn sort(
     positions.iter().for_each(|at| ends[of(at) + 1] += 1);
     (0..count).for_each(|index| ends[index + 1] += ends[index]);
     let slabs = (0..count).map(|index| slab(index, ends[index]..ends[index + 1])).collect();
-    let unsorted = (positions.clone(), valences.clone());
+    let unsorted = (positions.to_vec(), valences.to_vec());
     for (at, valence) in unsorted.0.into_iter().zip(unsorted.1) {
         let next = &mut ends[of(&at)];
         (positions[*next], valences[*next]) = (at, valence);

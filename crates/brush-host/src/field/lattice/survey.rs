@@ -119,7 +119,7 @@ impl Survey<'_> {
 
     pub(in crate::field) fn converged_energy(&self) -> f64 {
         let sum = self.build(self.plan(&self.plans.converged, 0.0));
-        let near = near_totals(self.engine, sum.layers(), &sum.plan.stages[0].part, None);
+        let near = near_totals(self.engine, &sum.layers, &sum.plan.stages[0].part, None);
         self.system.bjerrum_length() * sum.energy(self.engine, near.energy).value
     }
 
@@ -154,7 +154,7 @@ impl Survey<'_> {
         *once(&self.kept.near, || {
             let (sum, half) = (self.sum(), self.system.container().half_extent()[2]);
             let part = &sum.plan.stages[sum.plan.stages.len() - 1].part;
-            near_totals(self.engine, sum.layers(), part, has_pressure(self.system).then_some(half))
+            near_totals(self.engine, &sum.layers, part, has_pressure(self.system).then_some(half))
         })
     }
 

@@ -128,7 +128,8 @@ impl Converged<'_> {
     }
 }
 
-/// By itself it takes one trial for a batch, and guesses that it is rejected.
+/// By itself it takes one trial for a batch, and guesses that it is rejected. The driver turns that
+/// guess where it is wrong.
 impl CoulombField for Converged<'_> {
     type Error = Infallible;
 

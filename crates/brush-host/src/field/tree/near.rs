@@ -1,4 +1,4 @@
-//! What the opened leaves add to a reading: their pairs, and whom a trial would touch.
+//! What the opened leaves add to a reading: their pairs, and whom a query touches.
 //!
 //! ```text
 //! for leaf in opened, for point in those that opened it, for guest in leaf:

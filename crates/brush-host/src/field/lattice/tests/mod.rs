@@ -58,7 +58,7 @@ fn the_energy_does_not_depend_on_the_splitting() {
         for (engine, tolerance) in with(0.0).chain(with(1e-3)) {
             let plan = random_plan(&mut case, tolerance, None);
             let sum = LatticeSum::new(&engine, &plan, charges(&case));
-            let near = near_totals(&engine, sum.layers(), &plan.stages[0].part, None);
+            let near = near_totals(&engine, &sum.layers, &plan.stages[0].part, None);
             let found = sum.energy(&engine, near.energy);
             assert_eq!(found.bound == 0.0, tolerance == 0.0);
             assert_within(found, exact, (case.name, tolerance, engine.instruction_set()));
@@ -183,7 +183,7 @@ fn slabs_give_the_waves_of_the_charges_themselves() {
                 2.0 * stream.uniform() - 1.0,
             )
         }));
-        let (mut positions, mut valences) = charges.iter().copied().unzip();
+        let (mut positions, mut valences): (Vec<_>, Vec<_>) = charges.iter().copied().unzip();
         assert!(slabs::sort(&modes, &mut positions, &mut valences).len() > 20);
         for (one, seven) in engines(1).zip(engines(7)) {
             let of = |engine, charges: &[_]| {
