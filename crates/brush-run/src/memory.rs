@@ -70,6 +70,13 @@ pub fn for_results(system: &System, measurements: &Measurements, warm_up: usize)
     need.check().map_err(|why| refuse(&why, ""))
 }
 
+/// Checks that an input of so many bytes can be parsed. One with thousands of fixed ions takes up to
+/// 70 times its size. A short one fits in any process.
+pub fn for_input(bytes: usize) -> Result<()> {
+    let need = Need::new("reading the input", 80 * bytes as u64);
+    if bytes < 1 << 13 { Ok(()) } else { need.check().map_err(|why| refuse(&why, "")) }
+}
+
 /// Checks that a checkpoint can be loaded. One that cannot be read is left to fail by itself.
 pub fn for_checkpoint(path: &Path) -> Result<()> {
     let size = path.metadata().map_or(0, |file| file.len());

@@ -32,6 +32,7 @@ impl Source {
     }
 
     pub fn parse(&self) -> Result<Spanned<DeTable<'_>>> {
+        crate::memory::for_input(self.text.len())?;
         DeTable::parse(&self.text).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
             let line = self.text.lines().nth(self.line(offset) - 1).unwrap_or("");
