@@ -24,7 +24,7 @@ const FIRST_BOUND: f64 = 0.015;
 
 /// With more ions than this, one trial's guests and waves have outgrown the first cache. Batches are then
 /// as fast on one thread, and can use more.
-const IN_TURN_LIMIT: f64 = 3000.0;
+const IN_TURN_LIMIT: f64 = 2500.0;
 
 pub(crate) struct Tiers {
     lattice: Lattice,
