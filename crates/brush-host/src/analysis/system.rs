@@ -51,10 +51,6 @@ impl System {
         self.species()[i].radius() + self.species()[j].radius()
     }
 
-    pub(super) fn is_uniform(&self) -> bool {
-        self.fixed_ions().is_empty() && !self.has_external_potential()
-    }
-
     pub(super) fn is_salt(&self) -> bool {
         let has = |sign: f64| self.present().any(|i| sign * self.valence(i) > 0.0);
         has(1.0) && has(-1.0)

@@ -196,6 +196,10 @@ impl System {
         self.external != External::None
     }
 
+    pub(crate) fn is_uniform(&self) -> bool {
+        self.fixed_ions().is_empty() && !self.has_external_potential()
+    }
+
     /// The species that have ions, with their counts.
     pub(crate) fn populations(&self) -> impl Iterator<Item = (&Species, usize)> + Clone {
         self.species.iter().zip(self.counts.iter().copied()).filter(|&(_, count)| count > 0)

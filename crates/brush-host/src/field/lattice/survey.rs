@@ -1,7 +1,7 @@
 //! The lattice sum that all measurements of one configuration share.
 //!
 //! In a periodic cell it takes the waves of the default S(k), which leave so little to the near part
-//! that the energy is nearly free. In a slit it is tight enough for the pressure.
+//! that the energy adds little to their cost. In a slit it is tight enough for the pressure.
 
 use std::sync::{Arc, OnceLock};
 
@@ -118,7 +118,7 @@ impl Survey<'_> {
     }
 
     pub(in crate::field) fn converged_energy(&self) -> f64 {
-        let sum = self.build(self.plan(&self.plans.converged, 0.0));
+        let sum = self.build(self.plan(false));
         let near = near_totals(self.engine, &sum.layers, &sum.plan.stages[0].part, None);
         self.system.bjerrum_length() * sum.energy(self.engine, near.energy).value
     }
@@ -177,25 +177,23 @@ impl Survey<'_> {
     }
 
     fn bounded_plan(&self) -> &Arc<Plan> {
-        let (system, count) = (self.system, self.system.ion_count() as f64);
-        let of_pressure = has_pressure(system).then_some(PRESSURE_TOLERANCE * count / STEEPNESS);
-        self.plan(
-            &self.plans.bounded,
-            (0.25 * energy_tolerance(system)).min(of_pressure.unwrap_or(f64::MAX)),
-        )
+        self.plan(true)
     }
 
-    /// For the energy to within about `tolerance` kT, or converged if that is zero.
-    fn plan<'a>(&self, plans: &'a ByCrowding<Arc<Plan>>, tolerance: f64) -> &'a Arc<Plan> {
+    /// For the energy and any pressure to within their tolerances, or else converged.
+    fn plan(&self, is_bounded: bool) -> &Arc<Plan> {
         let (system, lattice) = (self.system, Lattice::of(self.system.container(), 0.0));
-        let is_bounded = std::ptr::eq(plans, &self.plans.bounded);
+        let plans = if is_bounded { &self.plans.bounded } else { &self.plans.converged };
         plans.get(lattice, self.positions.iter().map(|at| f64::from(at[2])), |crowding| {
             let (count, magnitude) = (system.ion_count(), system.total_magnitude());
+            let has_slope = is_bounded && has_pressure(system);
+            let of_pressure = has_slope.then_some(PRESSURE_TOLERANCE * count as f64 / STEEPNESS);
+            let of_energy = if is_bounded { 0.25 * energy_tolerance(system) } else { 0.0 };
+            let tolerance = of_energy.min(of_pressure.unwrap_or(f64::MAX));
             let tolerance =
                 2.0 * tolerance / (system.bjerrum_length() * magnitude.max(f64::MIN_POSITIVE));
             // Each pair is met once, and no wave is read at a point.
             let demand = Demand::once(count, magnitude, 0, tolerance);
-            let has_slope = is_bounded && has_pressure(system);
             let demand = Demand {
                 readings: 0.5 * count as f64,
                 crowding,
@@ -230,6 +228,5 @@ impl Survey<'_> {
 
 /// Whether it is a slit in which nothing but the walls takes a share of the force.
 fn has_pressure(system: &System) -> bool {
-    let is_slit = system.container().surface_charge().is_some();
-    is_slit && system.fixed_ions().is_empty() && !system.has_external_potential()
+    system.container().surface_charge().is_some() && system.is_uniform()
 }
